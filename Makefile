@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PROTOS := $(wildcard protos/surto/v1/*.proto)
+PROTOC = PATH="$(BIN):$$PATH" "$(BIN)/python" -m grpc_tools.protoc -Iprotos $(PROTOS) \
+	--python_out=$(1) --mypy_out=quiet:$(1) --grpc_python_out=$(1) --mypy_grpc_out=quiet:$(1)
+
+.PHONY: demo test lint protos wheel bench constraints
+
+demo: $(VENV)/.run
+	"$(BIN)/surto" demo
+
+test: $(VENV)/.dev
+	"$(BIN)/pytest" -n 2 --dist loadfile
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+	"$(BIN)/buf" lint
+	rm -rf build/protos && mkdir -p build/protos
+	$(call PROTOC,build/protos)
+	diff -r -x __init__.py -x __pycache__ build/protos/surto/v1 surto/v1
+
+protos: $(VENV)/.dev
+	$(call PROTOC,.)
+
+wheel: $(VENV)/.dev
+	"$(BIN)/python" -m build --wheel
+
+# The peers get an environment of their own, so the product never comes to depend on one.
+bench:
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install -q -c constraints.txt -e . -r benchmarks/peers.txt
+	for script in benchmarks/bench_*.py; do .venv-bench/bin/python $$script || exit 1; done
+
+constraints:
+	uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate -o constraints.txt
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	"$(BIN)/pip" install -q -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	"$(BIN)/pip" install -q -c constraints.txt -e ".[dev]"
+	touch $@ $(VENV)/.run

@@ -1,0 +1,3 @@
+from surto_client.cli import main
+
+main()

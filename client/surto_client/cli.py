@@ -1,0 +1,51 @@
+"""The `surto` command. Each command imports what it needs when it runs, so that help comes at once."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import surto
+from surto.errors import ScenarioError, SurtoError
+from surto_client.commands import jobs, running, stack, starting
+
+app = typer.Typer(
+    help="Epidemic simulation, from your own data to a decision. Start with `surto demo` or `surto examples`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    *(stack.demo, starting.examples, starting.init, running.check, running.run, running.submit),
+    *(stack.up, stack.serve, stack.worker, stack.migrate, stack.doctor),
+):
+    app.command()(command)
+app.add_typer(jobs.app, name="jobs")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"surto {surto.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 0 when done, 2 when the input is at fault, and 1 otherwise."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    try:
+        app(prog_name="surto")
+    except (SurtoError, OSError) as error:
+        print(f"surto: {error}", file=sys.stderr)
+        mistaken = isinstance(error, ScenarioError) or getattr(error, "code", "") in ("NOT_FOUND", "ALREADY_EXISTS")
+        sys.exit(2 if mistaken else 1)

@@ -1,0 +1,219 @@
+"""Talks to Surto's gRPC services."""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from importlib import import_module
+from typing import Any, Self, TypeVar
+
+import grpc
+import numpy as np
+from google.protobuf.json_format import MessageToDict
+from google.rpc.error_details_pb2 import BadRequest
+from grpc_status import rpc_status
+
+from surto.arrays import Table
+from surto.errors import ScenarioError, SurtoError, quote, remedy
+from surto.home import STACK_FILE, home
+from surto.result import Result
+from surto.scenario.integrity import check_integrity
+from surto.scenario.loader import Overrides, ScenarioLike, opened
+from surto.studies.catalogue import route_of
+from surto.studies.steps import add_scenario
+from surto.v1 import job_service_pb2 as api
+from surto.v1.job_pb2 import JOB_STATE_SUCCEEDED, Job, JobState, SubmitRequest
+from surto.v1.job_service_pb2_grpc import JobServiceStub
+from surto.v1.result_pb2 import TableInfo
+from surto.v1.scenario_pb2 import Scenario
+
+Answer = TypeVar("Answer")
+_CALL_SECONDS = 120
+_DTYPES = {"numbers": float, "texts": object, "flags": bool}
+
+
+class ServerError(SurtoError):
+    """A call failed, and not because of the scenario. `code` is the gRPC status, such as "NOT_FOUND"."""
+
+    def __init__(self, message: str, code: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def default_server() -> str:
+    if server := os.environ.get("SURTO_SERVER"):
+        return server
+    try:
+        return str(json.loads((home() / STACK_FILE).read_text())["server"])
+    except (OSError, ValueError, KeyError):
+        advice = "start one with `surto up`, or name a server with --server or SURTO_SERVER"
+        raise ServerError(f"no stack is running in {home()}; {advice}", "UNAVAILABLE") from None
+
+
+def state_word(state: int) -> str:
+    return JobState.Name(state).removeprefix("JOB_STATE_").lower()  # type: ignore[arg-type]
+
+
+class Client:
+    """`server` is host:port. By default it is SURTO_SERVER, or else the stack that `surto up` started.
+
+    A call is repeated for `retry_seconds` while the server is unavailable. A job is given as a message or by its id.
+    """
+
+    def __init__(self, server: str | None = None, *, retry_seconds: float = 5) -> None:
+        self.server, self._retry_seconds = server or default_server(), retry_seconds
+        options: list[tuple[str, int]] = [
+            ("grpc.max_receive_message_length", -1),
+            ("grpc.initial_reconnect_backoff_ms", 100),
+            ("grpc.max_reconnect_backoff_ms", 1000),
+        ]
+        if self.server.startswith(("127.", "localhost:", "[::1]:")):
+            options.append(("grpc.enable_http_proxy", 0))  # Hospital networks often set a proxy for everything.
+        self._channel = grpc.insecure_channel(self.server, options)
+        self._jobs = JobServiceStub(self._channel)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def submit(self, scenario: ScenarioLike, *, overrides: Overrides = None, request_id: str | None = None) -> Job:
+        """Reads the scenario and its data here, and sends them. Repeating a `request_id` returns the same job."""
+        with opened(scenario, overrides) as message:
+            check_integrity(message)
+            route = route_of(message)
+            stubs = import_module(f"surto.v1.{route.service}_service_pb2_grpc")
+            stub = getattr(stubs, f"{route.service.capitalize()}ServiceStub")(self._channel)
+            job: Job = self._call(
+                getattr(stub, route.rpc), SubmitRequest(scenario=message, request_id=_request(request_id))
+            )
+            return job
+
+    def job(self, job: Job | str) -> Job:
+        """The job as it is now, with its history."""
+        return self._call(self._jobs.GetJob, api.GetJobRequest(id=_id(job)))
+
+    def jobs(
+        self,
+        *,
+        states: Iterable[str] = (),
+        study: str = "",
+        service: str = "",
+        name_contains: str = "",
+        created_after: datetime | None = None,
+    ) -> Iterator[Job]:
+        """Newest first. States are words such as "running"."""
+        known = {state_word(state): state for state in JobState.values()[1:]}
+        request = api.ListJobsRequest(study=study, service=service, name_contains=name_contains)
+        if created_after:
+            request.created_after.FromDatetime(created_after.astimezone(UTC))
+        for word in [states] if isinstance(states, str) else states:
+            if word not in known:
+                raise ScenarioError(f"unknown state {quote(word)}; {remedy(word, known)}")
+            request.states.append(known[word])
+        for page in self._pages(self._jobs.ListJobs, request):
+            yield from page.jobs
+
+    def watch(self, job: Job | str) -> Iterator[Job]:
+        """The job now and at each change, until it is done."""
+        failing_since = None
+        while True:
+            try:
+                for update in self._jobs.WatchJob(api.WatchJobRequest(id=_id(job))):
+                    failing_since = None
+                    yield update
+                    if update.done:
+                        return
+            except grpc.RpcError as error:
+                failing_since = failing_since or time.monotonic()
+                self._pause_or_raise(error, failing_since)
+
+    def result(self, job: Job | str, *, wait: bool = True) -> Result:
+        """Raises ScenarioError if the scenario made the job fail, and SurtoError if it has no result otherwise."""
+        *_, latest = self.watch(job) if wait else [self.job(job)]
+        require_success(latest)
+        outline = self._call(self._jobs.GetResult, api.GetResultRequest(id=latest.id))
+        summary = {f.name: getattr(f, kind) if (kind := f.WhichOneof("value")) else None for f in outline.summary}
+        tables = {table.name: self._table(latest.id, table) for table in outline.tables}
+        result = Result(summary, tables, list(outline.warnings), MessageToDict(outline.provenance) | {"job": latest.id})
+        add_scenario(result, self.scenario(latest))
+        return result
+
+    def scenario(self, job: Job | str) -> Scenario:
+        """As it was run, with its data and seed."""
+        return self._call(self._jobs.GetScenario, api.GetScenarioRequest(id=_id(job)))
+
+    def cancel(self, job: Job | str) -> Job:
+        return self._call(self._jobs.CancelJob, api.CancelJobRequest(id=_id(job)))
+
+    def rerun(self, job: Job | str, *, request_id: str | None = None) -> Job:
+        """A new job with the same scenario, data and seed."""
+        return self._call(self._jobs.RerunJob, api.RerunJobRequest(id=_id(job), request_id=_request(request_id)))
+
+    def delete(self, job: Job | str) -> None:
+        self._call(self._jobs.DeleteJob, api.DeleteJobRequest(id=_id(job)))
+
+    def _table(self, job_id: str, info: TableInfo) -> Table:
+        kinds = {column.name: str(column.WhichOneof("cells")) for column in info.columns}
+        pieces: dict[str, list[Any]] = {name: [] for name in kinds}
+        for page in self._pages(self._jobs.ListRows, api.ListRowsRequest(id=job_id, table=info.name)):
+            for column in page.columns:
+                kind = kinds[column.name]
+                pieces[column.name].append(np.array(list(getattr(column, kind).values), dtype=_DTYPES[kind]))
+        return {name: np.concatenate(arrays) for name, arrays in pieces.items()}
+
+    def _pages(self, method: Callable[..., Any], request: Any) -> Iterator[Any]:
+        while True:
+            yield (page := self._call(method, request))
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def _call(self, method: Callable[..., Answer], request: Any) -> Answer:
+        began = time.monotonic()
+        while True:
+            try:
+                return method(request, timeout=_CALL_SECONDS)
+            except grpc.RpcError as error:
+                self._pause_or_raise(error, began)
+
+    def _pause_or_raise(self, error: Any, failing_since: float) -> None:
+        code, message = error.code().name, error.details()
+        if code == "UNAVAILABLE":
+            if time.monotonic() - failing_since < self._retry_seconds:
+                time.sleep(0.1)
+                return
+            message = f"the server at {self.server} is not available; is `surto up` running? ({message})"
+        elif code == "UNIMPLEMENTED":
+            message = f"the server at {self.server} does not have the service that this needs"
+        elif code == "INVALID_ARGUMENT":
+            status, details = rpc_status.from_call(error), BadRequest()
+            if status and any(detail.Unpack(details) for detail in status.details):
+                raise ScenarioError(
+                    details.field_violations[0].description, details.field_violations[0].field
+                ) from None
+            raise ScenarioError(message) from None
+        raise ServerError(message, code) from None
+
+
+def require_success(job: Job) -> None:
+    if job.failure.scenario_at_fault:
+        raise ScenarioError(job.failure.message)
+    if job.failure.message:
+        raise SurtoError(f"the job {job.id} failed: {job.failure.message}")
+    if job.state != JOB_STATE_SUCCEEDED:
+        raise SurtoError(f"the job {job.id} is {state_word(job.state)}, so it has no result")
+
+
+def _id(job: Job | str) -> str:
+    return job if isinstance(job, str) else job.id
+
+
+def _request(request_id: str | None) -> str:
+    return request_id or str(uuid.uuid4())

@@ -1,0 +1,119 @@
+"""`surto jobs`."""
+
+import json
+from datetime import UTC
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from surto_client.commands.options import AsJson, JobId, Out, Server, Wait
+from surto_client.commands.output import await_result, deliver, prepare_folder, print_rows, progress_bar, say
+
+if TYPE_CHECKING:
+    from surto.v1.job_pb2 import Job
+    from surto_client.client import Client
+
+app = typer.Typer(help="Follow and manage jobs on a server.", no_args_is_help=True, rich_markup_mode=None)
+
+
+def _connect(server: str | None) -> "Client":
+    from surto_client.client import Client
+
+    return Client(server)
+
+
+def _plain(job: "Job") -> dict[str, Any]:
+    from google.protobuf.json_format import MessageToDict
+
+    plain = MessageToDict(job, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)
+    for record in (plain, *plain["history"]):
+        record["state"] = record["state"].removeprefix("JOB_STATE_").lower()
+    return plain
+
+
+def _local(timestamp: Any) -> str:
+    return f"{timestamp.ToDatetime(UTC).astimezone():%Y-%m-%d %H:%M:%S}"
+
+
+@app.command("list")
+def list_jobs(
+    state: Annotated[list[str] | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")] = None,
+    study: Annotated[str, typer.Option(help="Only this study, such as fit.")] = "",
+    service: Annotated[str, typer.Option(help="Only this service, such as ode.")] = "",
+    name: Annotated[str, typer.Option(help="Only jobs whose name holds this.")] = "",
+    limit: Annotated[int, typer.Option(min=1, max=10**9, help="The most jobs to list.")] = 50,
+    as_json: AsJson = False,
+    server: Server = None,
+) -> None:
+    """List jobs, newest first."""
+    with _connect(server) as client:
+        found = list(
+            islice(client.jobs(states=state or (), study=study, service=service, name_contains=name), limit + 1)
+        )
+    if as_json:
+        print(json.dumps([_plain(job) for job in found[:limit]]))
+    else:
+        rows = [
+            (j.id, _plain(j)["state"], f"{j.progress:.0%}", j.study, _local(j.create_time), j.name)
+            for j in found[:limit]
+        ]
+        print_rows([("id", "state", "done", "study", "created", "name"), *rows])
+    if len(found) > limit:
+        say("There are more; raise --limit to see them.")
+
+
+@app.command()
+def show(job_id: JobId, as_json: AsJson = False, server: Server = None) -> None:
+    """Show a job and its history."""
+    with _connect(server) as client:
+        job = client.job(job_id)
+    plain = _plain(job)
+    if as_json:
+        print(json.dumps(plain))
+        return
+    facts = [(key, plain[key]) for key in ("id", "name", "study", "service", "state", "rerun_of") if plain[key]]
+    facts.append(("progress", f"{job.progress:.0%}, {job.shards_done} of {job.shards} shard(s)"))
+    print_rows([*facts, *((_local(event.time), event.detail) for event in job.history)])
+
+
+@app.command()
+def watch(job_id: JobId, server: Server = None) -> None:
+    """Follow a job until it ends. The exit status is its outcome."""
+    from surto_client.client import require_success, state_word
+
+    with _connect(server) as client, progress_bar("Running") as report:
+        for job in client.watch(job_id):
+            report(job.progress)
+    print(state_word(job.state))
+    require_success(job)
+
+
+@app.command()
+def result(job_id: JobId, wait: Wait = False, as_json: AsJson = False, out: Out = None, server: Server = None) -> None:
+    """Give a job's result."""
+    prepare_folder(out)
+    with _connect(server) as client:
+        deliver(await_result(client, job_id) if wait else client.result(job_id, wait=False), as_json, out)
+
+
+@app.command()
+def cancel(job_id: JobId, server: Server = None) -> None:
+    """Stop a job, and print its state."""
+    with _connect(server) as client:
+        print(_plain(client.cancel(job_id))["state"])
+
+
+@app.command()
+def rerun(job_id: JobId, server: Server = None) -> None:
+    """Run a job again with the same data and seed, and print the new id."""
+    with _connect(server) as client:
+        print(client.rerun(job_id).id)
+
+
+@app.command()
+def delete(job_id: JobId, server: Server = None) -> None:
+    """Remove a job that has ended, with its result."""
+    with _connect(server) as client:
+        client.delete(job_id)
+    say("Deleted.")

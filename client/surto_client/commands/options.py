@@ -1,0 +1,41 @@
+"""Arguments and options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from surto.errors import ScenarioError, quote
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario, in YAML or JSON.", readable=False)]
+JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", file_okay=False, help="Write CSV tables and report.html here.")
+]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Override a value of the scenario.")
+]
+Wait = Annotated[bool, typer.Option("--wait", help="Wait for the job, and give its result.")]
+Server = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="By default SURTO_SERVER, or the stack of `surto up`.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="How many shards run at once. By default, one a core.")
+]
+
+
+def read_overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from surto.scenario.document import parse_document
+    from surto.scenario.paths import without_lines
+
+    overrides = {}
+    for assignment in assignments or []:
+        path, equals, value = assignment.partition("=")
+        if not equals:
+            raise ScenarioError(f"{quote(assignment)} has no value; write PATH=VALUE, as in time.end=200", "--set")
+        try:
+            overrides[path.strip()] = without_lines(parse_document(value))
+        except ScenarioError as error:
+            raise ScenarioError(error.problem, f"--set {quote(path)}") from None
+    return overrides

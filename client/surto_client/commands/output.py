@@ -1,0 +1,82 @@
+"""What commands print. Results go to standard output; messages and progress go to standard error."""
+
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from surto.errors import ScenarioError
+
+if TYPE_CHECKING:
+    from surto.result import Result
+    from surto_client.client import Client
+
+_LINE_SECONDS = 2.0
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_rows(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. In a log, a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress, SpinnerColumn
+
+        columns = (SpinnerColumn(), *Progress.get_default_columns())
+        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=1)
+            yield lambda share: bar.update(task, completed=share)
+        return
+    last_time, last_text = time.monotonic(), ""
+
+    def report(share: float) -> None:
+        nonlocal last_time, last_text
+        if time.monotonic() - last_time >= _LINE_SECONDS and last_text != (text := f"{label}: {share:.0%}"):
+            last_time, last_text = time.monotonic(), text
+            say(text)
+
+    yield report
+
+
+def await_result(client: "Client", job_id: str, label: str = "Running") -> "Result":
+    with progress_bar(label) as report:
+        for job in client.watch(job_id):
+            report(job.progress)
+    return client.result(job_id, wait=False)
+
+
+def prepare_folder(out: Path | None) -> None:
+    """Before the run, so that a long one is not lost to a mistyped path."""
+    if out is not None:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ScenarioError(f"cannot make the folder {out}: {error.strerror}", "--out") from None
+
+
+def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
+    if as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        from surto.reports.digest import digest
+
+        for i, rows in enumerate(digest(result)):
+            print(end="\n" * bool(i))
+            print_rows(rows)
+    sys.stdout.flush()
+    for warning in result.warnings:
+        say(f"warning: {warning}")
+    if out is not None:
+        say(f"Report: {result.save(out)}")

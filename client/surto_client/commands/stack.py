@@ -1,0 +1,146 @@
+"""Commands that start servers. Only this module of the client may import them."""
+
+import contextlib
+import logging
+import signal
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from surto.errors import ScenarioError, SurtoError, quote, remedy
+from surto.home import cache_home, home, private_folder
+from surto_client.commands.options import Workers
+from surto_client.commands.output import prepare_folder, print_rows, say
+
+Port = Annotated[int | None, typer.Option(min=0, max=65535, metavar="PORT", help="On 127.0.0.1. 0 picks a free one.")]
+
+
+def _stop_on_signals() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+
+
+def _serve_until_stopped(check: Callable[[], None] = lambda: None) -> None:
+    with contextlib.suppress(KeyboardInterrupt):
+        while True:
+            check()
+            time.sleep(0.5)
+    say("Stopping.")
+
+
+def up(grpc_port: Port = None, http_port: Port = None, workers: Workers = None) -> None:
+    """Run the whole stack here, with its data under SURTO_HOME."""
+    from surto.local import cores
+    from surto_services.stack import start_stack
+    from surto_storage.settings import read_settings
+
+    _stop_on_signals()
+    with start_stack(home(), read_settings(), workers or cores(), grpc_port, http_port) as stack:
+        health = f", health at {stack.web}/healthz" if stack.web else ""
+        say(f"Surto is up: gRPC at {stack.server}{health}, data in {home()}. Ctrl-C stops it.")
+        _serve_until_stopped(stack.require_healthy)
+
+
+def serve(
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="ode, stochastic or jobs.")],
+    grpc_port: Port = None,
+) -> None:
+    """Run one gRPC service, or several on one port."""
+    from surto_services.server import Server
+    from surto_services.stack import DEFAULT_PORT
+    from surto_storage.settings import read_settings
+
+    _stop_on_signals()
+    with contextlib.closing(Server(read_settings(), names, DEFAULT_PORT if grpc_port is None else grpc_port)) as server:
+        say(f"Serving {', '.join(names)} at {server.address}. Ctrl-C stops it.")
+        _serve_until_stopped()
+
+
+def worker(
+    queue: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A service whose jobs to run. All by default.")
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Run a Celery worker."""
+    from surto.local import cores
+    from surto.studies.catalogue import QUEUES
+    from surto_storage.settings import read_settings
+    from surto_workers.worker import run_worker
+
+    for name in set(queue or ()) - set(QUEUES):
+        raise ScenarioError(f"unknown queue {quote(name)}; {remedy(name, QUEUES)}", "--queue")
+    raise typer.Exit(run_worker(read_settings(), queue or QUEUES, workers or cores()))
+
+
+def migrate() -> None:
+    """Create the database's tables, or bring them up to date."""
+    from surto_storage.database import Database
+    from surto_storage.settings import read_settings
+
+    say(f"The database is at revision {Database(read_settings().database_url).migrate()}.")
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="Where the report goes.")] = Path(
+        "surto-demo"
+    ),
+) -> None:
+    """Fit and simulate a real outbreak on a temporary stack."""
+    from surto.local import cores
+    from surto_client.commands.tour import tour
+    from surto_services.stack import start_stack
+    from surto_storage.settings import Settings
+
+    prepare_folder(out)
+    _stop_on_signals()
+    say("Starting Valkey, the workers and the gRPC services.")
+    with tempfile.TemporaryDirectory(prefix="surto-demo-") as folder:
+        settings = Settings.model_construct(database_url=f"sqlite:///{folder}/surto.db")
+        with start_stack(Path(folder), settings, min(cores(), 4), grpc_port=0) as stack:
+            tour(stack.server, out, stack.require_healthy)
+
+
+def doctor() -> None:
+    """Check that this machine can run Surto."""
+    import surto
+    from surto_services.stack import valkey_binary
+    from surto_storage.database import Database
+    from surto_storage.settings import read_settings
+    from surto_workers.broker import Broker
+
+    settings = read_settings()
+
+    def kernels() -> str:
+        decay = {"compartments": {"X": 10}, "flows": [{"from": "X", "rate": 1}]}
+        left = surto.run({"model": decay, "time": {"end": 100}, "simulate": {"engine": "gillespie"}}).summary["final.X"]
+        if left != 0:
+            raise SurtoError("a test model gave a wrong answer")
+        return f"compile and run; cached in {private_folder(cache_home())}"
+
+    def database() -> str:
+        if "database_url" not in settings.model_fields_set:
+            return f"embedded, in {home()}"
+        Database(settings.database_url).require_current()
+        return "reachable, and up to date"
+
+    def broker() -> str:
+        if settings.broker_url:
+            Broker(settings).empty_queues(["ode"])
+        elif valkey_binary() is None:
+            raise SurtoError("no embedded Valkey for this platform; `surto up` needs SURTO_BROKER_URL")
+        return "reachable" if settings.broker_url else "embedded Valkey"
+
+    rows = [("ok", "surto", surto.__version__)]
+    for probe in (kernels, database, broker):
+        try:
+            rows.append(("ok", probe.__name__, probe()))
+        except Exception as error:  # Whatever it is, reporting it is this command's job.
+            rows.append(("FAILED", probe.__name__, str(error)))
+    print_rows(rows)
+    raise typer.Exit(any(row[0] != "ok" for row in rows))

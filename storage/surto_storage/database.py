@@ -1,0 +1,106 @@
+"""Connections and transactions, on SQLite or PostgreSQL."""
+
+import contextlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from surto.errors import ScenarioError, SurtoError
+
+_MIGRATION_LOCK = 0x737572746F
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        try:
+            address = sa.make_url(url.replace("postgres://", "postgresql://", 1))
+        except (sa.exc.ArgumentError, ValueError):
+            address = sa.URL.create("unreadable")
+        self.is_sqlite = address.get_backend_name() == "sqlite"
+        if self.is_sqlite and address.database not in (None, "", ":memory:"):
+            Path(str(address.database)).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.engine = sa.create_engine(address, connect_args={"timeout": 60}, max_overflow=-1, hide_parameters=True)
+            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+            sa.event.listen(self.engine, "begin", _begin_sqlite)
+        elif address.get_backend_name() == "postgresql":
+            address = address.set(drivername="postgresql+psycopg")
+            options = {"connect_timeout": 5}
+            self.engine = sa.create_engine(address, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+        else:
+            raise ScenarioError("use sqlite:///FILE or postgresql://USER@HOST/DATABASE", "SURTO_DATABASE_URL")
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self.engine.connect() as connection:
+            yield connection
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        with self.engine.connect().execution_options(writing=True) as connection, connection.begin():
+            yield connection
+
+    def now(self, connection: sa.Connection) -> datetime:
+        """The database's clock, because workers' clocks may differ."""
+        if self.is_sqlite:
+            return datetime.now(UTC)
+        moment: datetime = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+        return moment
+
+    def migrate(self) -> str:
+        """Brings the schema up to date, in one transaction. Returns its revision."""
+        config = _alembic()
+        with self._reachable(), self.writing() as connection:
+            if not self.is_sqlite:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            _revision(connection)
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+            return str(_revision(connection))
+
+    def require_current(self) -> None:
+        with self._reachable(), self.reading() as connection:
+            if _revision(connection) != ScriptDirectory.from_config(_alembic()).get_current_head():
+                raise SurtoError("the database's schema is not up to date; run `surto migrate`")
+
+    @contextlib.contextmanager
+    def _reachable(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as error:
+            cause = str(error.orig).partition("\n")[0]
+            raise SurtoError(f"cannot use the database {self.engine.url.render_as_string()}: {cause}") from None
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _alembic() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    return config
+
+
+def _revision(connection: sa.Connection) -> str | None:
+    revision = MigrationContext.configure(connection).get_current_revision()
+    known = {script.revision for script in ScriptDirectory.from_config(_alembic()).walk_revisions()}
+    if revision and revision not in known:
+        raise SurtoError("the database was written by a later version of Surto, or by another program; upgrade Surto")
+    return revision
+
+
+def _prepare_sqlite(connection: Any, record: object) -> None:
+    connection.isolation_level = None  # `_begin_sqlite` starts transactions, in place of the driver.
+    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _begin_sqlite(connection: sa.Connection) -> None:
+    # A transaction that reads first and locks later fails at once if another writer got in between.
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writing") else "BEGIN")

@@ -1,0 +1,164 @@
+"""Jobs as their owners see them: accepted, listed, cancelled and deleted.
+
+A transaction that changes a job or its shards locks the job's row first, so that two cannot deadlock.
+"""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+import surto
+from surto.errors import SurtoError, quote
+from surto_storage.database import Database
+from surto_storage.schema import CANCELLED, ENDED, QUEUED, SUCCEEDED, WAITING, job_events, jobs, scenarios, shards
+
+Row = sa.Row[Any]
+
+
+class NoSuchJob(SurtoError):
+    def __init__(self, job_id: str) -> None:
+        super().__init__(f"there is no job {quote(job_id)}; `surto jobs list` shows those that exist")
+
+
+class WrongState(SurtoError):
+    """The job is not at a stage that allows this."""
+
+
+class RequestReused(SurtoError):
+    """A request id has come back with a different request."""
+
+
+@dataclass(frozen=True)
+class NewJob:
+    name: str
+    study: str
+    service: str
+    shards: int
+    request_id: str | None
+    request_digest: str
+    rerun_of: str | None = None
+
+
+@dataclass(frozen=True)
+class JobFilter:
+    states: Sequence[str] = ()
+    study: str = ""
+    service: str = ""
+    name_contains: str = ""
+    created_after: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """All that the broker carries: which shard to look at."""
+
+    job: str
+    shard: int
+    queue: str
+
+
+_work = sa.select(sa.func.sum(shards.c.progress)).where(shards.c.job == jobs.c.number, shards.c.number < jobs.c.shards)
+_JOBS = sa.select(jobs, (_work.scalar_subquery() / jobs.c.shards).label("progress"))
+
+
+class Ledger:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def accept(self, job: NewJob, scenario: bytes) -> tuple[Row, list[Ticket]]:
+        """Commits a job with its shards, and returns the tickets to publish. A repeated request has none."""
+        job_id = str(uuid.uuid4())
+        try:
+            with self.database.writing() as connection:
+                now = self.database.now(connection)
+                values = {"id": job_id, "state": QUEUED, "shards_done": 0, "version": surto.__version__}
+                values |= asdict(job) | {"folded_name": job.name.casefold(), "created_at": now}
+                number = connection.execute(jobs.insert().returning(jobs.c.number), values).scalar_one()
+                connection.execute(scenarios.insert(), {"job": number, "message": scenario})
+                blank = {"job": number, "attempt": 0, "progress": 0, "published_at": now}
+                states = [QUEUED] * job.shards + [WAITING]
+                connection.execute(shards.insert(), [blank | {"number": i, "state": s} for i, s in enumerate(states)])
+                note(connection, number, now, QUEUED, f"accepted, in {job.shards} shard(s)")
+                accepted = connection.execute(_JOBS.where(jobs.c.number == number)).one()
+        except sa.exc.IntegrityError:
+            if earlier := self.repeated(job.request_id, job.request_digest):
+                return earlier, []
+            raise
+        return accepted, [Ticket(job_id, shard, job.service) for shard in range(job.shards)]
+
+    def repeated(self, request_id: str | None, digest: str) -> Row | None:
+        if not request_id:
+            return None
+        with self.database.reading() as connection:
+            earlier = connection.execute(_JOBS.where(jobs.c.request_id == request_id)).first()
+        if earlier and earlier.request_digest != digest:
+            raise RequestReused(f"the request id {quote(request_id)} was used for a different request; use a new one")
+        return earlier
+
+    def job(self, job_id: str) -> Row:
+        with self.database.reading() as connection:
+            return _find(connection, _JOBS, job_id)
+
+    def history(self, job: Row) -> Sequence[Row]:
+        with self.database.reading() as connection:
+            return connection.execute(job_events.select().filter_by(job=job.number).order_by(job_events.c.number)).all()
+
+    def scenario(self, job_id: str) -> bytes:
+        with self.database.reading() as connection:
+            return bytes(_find(connection, sa.select(scenarios.c.message).join(jobs), job_id).message)
+
+    def newest(self, wanted: JobFilter, count: int, before: int | None = None) -> Sequence[Row]:
+        """`before` is a job's number, so that new jobs do not shift a listing that is under way."""
+        query = _JOBS.filter_by(**{key: value for key in ("study", "service") if (value := getattr(wanted, key))})
+        if wanted.states:
+            query = query.where(jobs.c.state.in_(wanted.states))
+        if wanted.name_contains:
+            query = query.where(jobs.c.folded_name.contains(wanted.name_contains.casefold(), autoescape=True))
+        if wanted.created_after:
+            query = query.where(jobs.c.created_at > wanted.created_after)
+        if before:
+            query = query.where(jobs.c.number < before)
+        query = query.order_by(jobs.c.number.desc()).limit(count)
+        with self.database.reading() as connection:
+            return connection.execute(query).all()
+
+    def cancel(self, job_id: str) -> Row:
+        with self.database.writing() as connection:
+            job = lock_job(connection, job_id)
+            if job.state not in ENDED:
+                end_job(connection, job.number, self.database.now(connection), CANCELLED, "cancelled on request")
+            return _find(connection, _JOBS, job_id)
+
+    def delete(self, job_id: str) -> None:
+        with self.database.writing() as connection:
+            job = lock_job(connection, job_id)
+            if job.state not in ENDED:
+                raise WrongState(f"the job is {job.state}; cancel it first")
+            connection.execute(jobs.delete().filter_by(number=job.number))
+
+
+def _find(connection: sa.Connection, query: sa.Select[Any], job_id: str) -> Row:
+    found = connection.execute(query.where(jobs.c.id == job_id)).first() if job_id.isprintable() else None
+    if found is None:
+        raise NoSuchJob(job_id)
+    return found
+
+
+def lock_job(connection: sa.Connection, job_id: str) -> Row:
+    return _find(connection, jobs.select().with_for_update(key_share=True), job_id)
+
+
+def note(connection: sa.Connection, job: int, now: datetime, state: str, detail: str) -> None:
+    connection.execute(job_events.insert(), {"job": job, "happened_at": now, "state": state, "detail": detail})
+
+
+def end_job(connection: sa.Connection, job: int, now: datetime, state: str, detail: str, **outcome: object) -> None:
+    """Also ends its shards, which is how their workers find out."""
+    connection.execute(jobs.update().filter_by(number=job).values(state=state, ended_at=now, **outcome))
+    final = sa.case((shards.c.state == SUCCEEDED, SUCCEEDED), else_=SUCCEEDED if state == SUCCEEDED else CANCELLED)
+    connection.execute(shards.update().filter_by(job=job).values(state=final, output=None))
+    note(connection, job, now, state, detail)

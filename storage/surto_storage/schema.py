@@ -1,0 +1,137 @@
+"""The tables. A change here needs a migration; a test holds the two together."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+QUEUED, RUNNING, SUCCEEDED, FAILED, CANCELLED = "queued", "running", "succeeded", "failed", "cancelled"
+ENDED = (SUCCEEDED, FAILED, CANCELLED)
+# A job's merge is its last shard, and waits for the others.
+WAITING = "waiting"
+
+# The columns of a result's table that have an SQL column of their own. Any others go in `other`.
+NUMBER_COLUMNS = ("t", "value", "sd", "q025", "q25", "q50", "q75", "q975")
+TEXT_COLUMNS = ("date", "variable")
+
+
+class Moment(sa.TypeDecorator[datetime]):
+    """A time in UTC. SQLite keeps no zone, so it is put back on reading."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Any) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Any) -> datetime | None:
+        return value and (value if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def _serial() -> sa.Column[int]:
+    return sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True)
+
+
+def _job(**options: Any) -> sa.Column[int]:
+    return sa.Column("job", sa.BigInteger, sa.ForeignKey("jobs.number", ondelete="CASCADE"), nullable=False, **options)
+
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    _serial(),
+    sa.Column("id", sa.String(36), nullable=False, unique=True),
+    sa.Column("name", sa.Text, nullable=False),
+    # For searching in any case: SQLite folds ASCII letters only.
+    sa.Column("folded_name", sa.Text, nullable=False),
+    sa.Column("study", sa.String(32), nullable=False),
+    sa.Column("service", sa.String(32), nullable=False),
+    sa.Column("state", sa.String(16), nullable=False, index=True),
+    sa.Column("shards", sa.Integer, nullable=False),
+    sa.Column("shards_done", sa.Integer, nullable=False),
+    sa.Column("request_id", sa.String(64), unique=True),
+    sa.Column("request_digest", sa.String(64), nullable=False),
+    sa.Column("rerun_of", sa.String(36)),
+    sa.Column("version", sa.String(32), nullable=False),
+    sa.Column("failure", sa.Text),
+    sa.Column("scenario_at_fault", sa.Boolean),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("started_at", Moment),
+    sa.Column("ended_at", Moment),
+    sqlite_autoincrement=True,
+)
+
+scenarios = sa.Table(
+    "scenarios",
+    metadata,
+    _job(primary_key=True),
+    # A surto.v1.Scenario, with its data and seed.
+    sa.Column("message", sa.LargeBinary, nullable=False),
+)
+
+job_events = sa.Table(
+    "job_events",
+    metadata,
+    _serial(),
+    _job(index=True),
+    sa.Column("happened_at", Moment, nullable=False),
+    sa.Column("state", sa.String(16), nullable=False),
+    sa.Column("detail", sa.Text, nullable=False),
+)
+
+shards = sa.Table(
+    "shards",
+    metadata,
+    _job(primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("state", sa.String(16), nullable=False, index=True),
+    sa.Column("attempt", sa.Integer, nullable=False),
+    sa.Column("progress", sa.Double, nullable=False),
+    sa.Column("worker", sa.Text),
+    sa.Column("published_at", Moment),
+    sa.Column("lease_ends_at", Moment),
+    # Dropped when the job ends.
+    sa.Column("output", sa.LargeBinary),
+)
+
+results = sa.Table(
+    "results",
+    metadata,
+    _job(primary_key=True),
+    # A list of {name, rows, columns: [[name, kind], …]}.
+    sa.Column("tables", sa.JSON, nullable=False),
+    sa.Column("warnings", sa.JSON, nullable=False),
+    sa.Column("provenance", sa.JSON, nullable=False),
+)
+
+result_figures = sa.Table(
+    "result_figures",
+    metadata,
+    _job(primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("value", sa.Double),
+    sa.Column("text", sa.Text),
+    sa.Column("flag", sa.Boolean),
+)
+
+result_rows = sa.Table(
+    "result_rows",
+    metadata,
+    _job(primary_key=True),
+    sa.Column("table_name", sa.String(64), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    *(sa.Column(name, sa.Double) for name in NUMBER_COLUMNS),
+    *(sa.Column(name, sa.Text) for name in TEXT_COLUMNS),
+    sa.Column("other", sa.JSON(none_as_null=True)),
+    sqlite_with_rowid=False,
+)

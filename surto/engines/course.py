@@ -1,0 +1,165 @@
+"""What the drivers share: a run's course through its segments, its events, its outputs and its faults.
+
+A state vector holds the compartments, states and settings, and then the counters of flows.
+"""
+
+import math
+from typing import NamedTuple
+
+from surto import limits
+from surto.arrays import Array, Floats, Ints, Words
+from surto.engines.compiler import inlined, part
+from surto.engines.native import call
+from surto.engines.random import binomial
+
+# What a driver returns.
+OK, STOPPED, BAD_RATE, BAD_SHARE, BAD_VALUE, RESTLESS, TOO_LONG, STUCK, NEGATIVE, NEEDS_JACOBIAN = range(10)
+# The columns of Course.actions. SOURCE is negative for a set, and TARGET for a move out of the model.
+EVENT, SOURCE, TARGET = range(3)
+# The entries of Run.fault, and of Run.tally.
+WHICH, WHEN, VALUE = range(3)
+WORK, TRIGGERS, ROW, CURRENT = range(4)
+
+
+class Course(NamedTuple):
+    """What is fixed for a batch of runs."""
+
+    stops: Floats
+    slots: Floats
+    due: Array
+    times: Floats
+    # One row for each move or assignment; `act` computes their values in the same order.
+    actions: Ints
+    act: int
+    # `watch` computes one condition for each entry of `triggered`, and then any comparisons that a solver follows.
+    triggered: Ints
+    watch: int
+    compartments: int
+    variables: int
+    stochastic: bool
+
+
+class Run(NamedTuple):
+    """The working memory of one run at a time."""
+
+    y: Floats
+    c: Floats
+    peaks: Floats
+    values: Floats
+    watched: Floats
+    was: Floats
+    rng: Words
+    tally: Ints
+    fault: Floats
+    stop: Ints
+
+
+@part
+def fail(run: Run, code: int, which: int, when: float, value: float) -> int:
+    run.fault[WHICH], run.fault[WHEN], run.fault[VALUE] = which, when, value
+    return code
+
+
+@inlined
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@inlined
+def begin(run: Run, start: Floats, constants: Floats, index: int) -> None:
+    for i in range(len(run.y)):
+        run.y[i] = start[i] if i < len(start) else 0.0
+    copy(constants, run.c, len(run.c))
+    copy(start, run.peaks, len(run.peaks))
+    for i in range(len(run.was)):
+        run.was[i] = 0.0
+    run.tally[WORK], run.tally[TRIGGERS], run.tally[ROW], run.tally[CURRENT] = 0, 0, 0, index
+
+
+@inlined
+def record(course: Course, run: Run, state: Floats, out: Floats) -> None:
+    """Stores one output, and restarts the counters from it."""
+    row = run.tally[ROW]
+    for i in range(out.shape[1]):
+        out[row, i] = state[i]
+    for i in range(course.variables, out.shape[1]):
+        run.y[i] -= out[row, i]
+    run.tally[ROW] = row + 1
+
+
+@inlined
+def next_output(course: Course, run: Run) -> float:
+    return course.times[run.tally[ROW]] if run.tally[ROW] < len(course.times) else math.inf
+
+
+@part
+def open_segment(course: Course, run: Run, segment: int, out: Floats) -> int:
+    """The order at a stop: rates change, timed events apply, triggered events apply, and the output is taken."""
+    t = course.stops[segment]
+    copy(course.slots[segment], run.c, course.slots.shape[1])
+    for event in range(course.due.shape[1]):
+        code = _apply(course, run, event, t) if course.due[segment, event] else OK
+        if code != OK:
+            return code
+    code = trigger(course, run, t)
+    if code != OK:
+        return code
+    while next_output(course, run) <= t:
+        record(course, run, run.y, out)
+    return OK
+
+
+@part
+def trigger(course: Course, run: Run, t: float) -> int:
+    """Applies, one at a time, each event whose condition has turned true. One may set off another."""
+    code = OK
+    while len(run.was) and code == OK:
+        call(course.watch, t, run.y, run.c, run.watched)
+        turned = -1
+        for i in range(len(run.was)):
+            if run.watched[i] == 0.0 or i >= len(course.triggered):
+                run.was[i] = run.watched[i]
+            elif run.was[i] == 0.0 and turned < 0:
+                turned = i
+        if turned < 0:
+            break
+        run.was[turned] = 1.0
+        run.tally[TRIGGERS] += 1
+        if run.tally[TRIGGERS] > limits.TRIGGERS:
+            return fail(run, RESTLESS, course.triggered[turned], t, 0.0)
+        code = _apply(course, run, course.triggered[turned], t)
+    return code
+
+
+@part
+def _apply(course: Course, run: Run, event: int, t: float) -> int:
+    y = run.y
+    call(course.act, t, y, run.c, run.values)
+    for action in range(len(course.actions)):
+        if course.actions[action, EVENT] != event:
+            continue
+        value, source, target = run.values[action], course.actions[action, SOURCE], course.actions[action, TARGET]
+        if source >= 0:
+            if not 0.0 <= value <= 1.0:
+                return fail(run, BAD_SHARE, action, t, value)
+            moved = binomial(run.rng, y[source], value) if course.stochastic else y[source] * value
+            y[source] -= moved
+            if target >= 0:
+                y[target] += moved
+        elif target >= course.compartments:
+            if not math.isfinite(value):
+                return fail(run, BAD_VALUE, action, t, value)
+            y[target] = value
+        elif not -1e-9 * run.peaks[target] <= value <= (limits.STOCHASTIC_POPULATION if course.stochastic else 1e300):
+            return fail(run, BAD_VALUE, action, t, value)
+        else:
+            y[target] = float(int(value + 0.5)) if course.stochastic else max(value, 0.0)
+    note_peaks(run)
+    return OK
+
+
+@inlined
+def note_peaks(run: Run) -> None:
+    for i in range(len(run.peaks)):
+        run.peaks[i] = max(run.peaks[i], run.y[i])

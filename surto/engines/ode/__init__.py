@@ -1,0 +1,1 @@
+"""Differential equations. A driver, compiled once, steps a model through its generated functions."""

@@ -1,0 +1,218 @@
+"""Takes runs from stop to stop: step control, the choice of stepper, outputs, events and faults.
+
+A stochastic run may use it too. Compartments then stand still between jumps, and the last entry of the state is
+the integrated hazard of the next one.
+"""
+
+import math
+from typing import Any
+
+from surto import limits
+from surto.arrays import Floats
+from surto.engines import course as shared
+from surto.engines.compiler import inlined, kernel, part
+from surto.engines.course import OK, WORK, Course, Run, copy, fail, next_output
+from surto.engines.native import call
+from surto.engines.ode import dormand_prince, euler, rosenbrock, runge_kutta
+from surto.engines.ode.crossings import NEVER, first_change, next_jump
+from surto.engines.ode.workspace import (
+    AUTO,
+    DORMAND_PRINCE,
+    ERROR,
+    EULER,
+    K2,
+    NEW,
+    NEW_SLOPE,
+    OLD,
+    SLOPE,
+    STIFF,
+    TRIAL,
+    Solver,
+    inside,
+)
+from surto.engines.random import exponential, start_stream, uniform
+
+# Below this share of the run, a step answers only to the looser tolerances.
+_TINY_STEP = 1e-9
+# `auto` tries the stiff method after this many explicit steps, if several times as many lie ahead.
+_PATIENCE = 400
+_TRIAL_STEPS = 40
+
+
+@kernel
+def integrate(
+    course: Course,
+    solver: Solver,
+    run: Run,
+    starts: Floats,
+    constants: Floats,
+    seed: Any,
+    first: int,
+    out: Floats,
+    peaks: Floats,
+) -> tuple[int, int]:
+    """Runs a batch. Returns a status and the steps taken."""
+    steps = 0
+    for index in range(len(out)):
+        shared.begin(run, starts[index], constants[index], index)
+        if course.stochastic:
+            start_stream(run.rng, seed, first + index)
+            run.y[-1] = -exponential(run.rng)
+        for flow in range(len(solver.largest)):
+            solver.largest[flow] = 0.0
+        code = _follow(course, solver, run, out[index])
+        if code != OK:
+            return code, steps
+        copy(run.peaks, peaks[index], len(run.peaks))
+        steps += run.tally[WORK]
+    return OK, steps
+
+
+@part
+def _follow(course: Course, solver: Solver, run: Run, out: Floats) -> int:
+    work, end = solver.work, course.stops[-1]
+    method = DORMAND_PRINCE if solver.method == AUTO else solver.method
+    most_steps = limits.REPLICATE_EVENTS // 20 if course.stochastic else limits.ODE_STEPS
+    proposed, explicit_step, review, patience = 1e-4 * end, 0.0, _PATIENCE, _PATIENCE
+    for segment in range(len(course.stops)):
+        code = shared.open_segment(course, run, segment, out)
+        if code != OK:
+            return code
+        t, stop, has_slope = course.stops[segment], course.stops[min(segment + 1, len(course.stops) - 1)], False
+        while t < stop:
+            if not has_slope:
+                call(solver.rates, t, run.y, run.c, work[SLOPE])
+            code = _check(course, solver, run, t)
+            if code != OK:
+                return code
+            run.tally[WORK] += 1
+            if run.tally[WORK] > most_steps:
+                return fail(run, shared.TOO_LONG, most_steps, t, proposed)
+            if solver.method == AUTO and run.tally[WORK] >= review:
+                if method == DORMAND_PRINCE and end - t > 4 * _PATIENCE * proposed:
+                    method, explicit_step = STIFF, proposed
+                elif method == STIFF and proposed < 2 * explicit_step:
+                    method, patience = DORMAND_PRINCE, 2 * patience
+                review = run.tally[WORK] + (_TRIAL_STEPS if method == STIFF else patience)
+            if method == STIFF and solver.tangent == 0:
+                return shared.NEEDS_JACOBIAN
+            if method >= EULER:
+                proposed = (float(int(t / solver.dt + 1e-6)) + 1.0) * solver.dt - t
+            reaches_stop = t + proposed * (1.0 + 1e-6) >= stop
+            h = stop - t if reaches_stop else proposed
+            error = _step(course, solver, run, method, t, h, h < _TINY_STEP * end)
+            factor = min(10.0, max(0.1, 0.9 * error ** (-0.25 if method == STIFF else -0.2)))
+            # A step that was cut short by a stop says little about the next one.
+            proposed = max(h * factor, proposed) if reaches_stop and factor > 1.0 else h * factor
+            has_slope = True
+            if error > 1.0:
+                if method >= EULER or proposed < 2e-16 * t + 1e-40 * end:
+                    return _give_up(solver, run, t)
+                continue
+            t, has_slope, code = _accept(course, solver, run, t, h, stop if reaches_stop else t + h, out)
+            if code != OK:
+                return code
+        code = _check(course, solver, run, t) if has_slope else OK
+        if code != OK:
+            return code
+    return OK
+
+
+@inlined
+def _step(course: Course, solver: Solver, run: Run, method: int, t: float, h: float, loose: bool) -> float:
+    """Tries a step. Returns its error as a multiple of the tolerance, infinite if anything is not finite."""
+    work, n = solver.work, len(run.y)
+    copy(run.y, work[OLD], n)
+    if method == DORMAND_PRINCE:
+        dormand_prince.step(solver.rates, work, run.c, n, t, h)
+    elif method == STIFF:
+        rosenbrock.step(solver, run.c, n, course.variables, t, h)
+    elif method == EULER:
+        euler.step(solver.rates, work, run.c, n, t, h)
+    else:
+        runge_kutta.step(solver.rates, work, run.c, n, t, h)
+    worst, atol = 1e-10, solver.atol[int(loose)]
+    for i in range(n):
+        error = abs(work[ERROR, i]) / (atol[i] + solver.rtol * max(abs(work[OLD, i]), abs(work[NEW, i])))
+        if not (error < math.inf and abs(work[NEW, i]) < 1e300):
+            return math.inf
+        worst = max(worst, error)
+    return worst
+
+
+@inlined
+def _accept(
+    course: Course, solver: Solver, run: Run, t: float, h: float, reached: float, out: Floats
+) -> tuple[float, bool, int]:
+    """Moves to the step's end or to the first crossing in it. Returns the time, whether SLOPE holds, and a status."""
+    work, n = solver.work, len(run.y)
+    jump = next_jump(work, n - 1) if course.stochastic else NEVER
+    change = first_change(course, run, work, t, h, min(jump, 1.0)) if len(run.was) else NEVER
+    s = min(jump, change)
+    if s < NEVER:
+        reached = min(reached, t + s * h)
+        for i in range(n):
+            run.y[i] = inside(work, i, s)
+    else:
+        copy(work[NEW], run.y, n)
+        copy(work[NEW_SLOPE], work[SLOPE], n + len(solver.largest))
+    while next_output(course, run) < reached:
+        when = next_output(course, run)
+        for i in range(out.shape[1]):
+            work[TRIAL, i] = inside(work, i, (when - t) / h)
+        shared.record(course, run, work[TRIAL], out)
+        for i in range(course.variables, out.shape[1]):
+            work[OLD, i] -= work[TRIAL, i]
+            work[NEW, i] -= work[TRIAL, i]
+    if s == jump < NEVER:
+        _jump(solver, run, reached)
+    shared.note_peaks(run)
+    return reached, s == NEVER, shared.trigger(course, run, reached) if s < NEVER else OK
+
+
+@part
+def _jump(solver: Solver, run: Run, t: float) -> None:
+    rates, n = solver.work[SLOPE], len(run.y)
+    call(solver.rates, t, run.y, run.c, rates)
+    pick = uniform(run.rng) * rates[n - 1]
+    for flow in range(len(solver.largest)):
+        pick -= rates[n + flow]
+        if pick < 0.0 < rates[n + flow]:
+            for i in range(n - 1):
+                run.y[i] += solver.jumps[flow, i]
+            break
+    run.y[n - 1] = -exponential(run.rng)
+
+
+@inlined
+def _check(course: Course, solver: Solver, run: Run, t: float) -> int:
+    """Judges an accepted state, allowing for the solver's tolerance."""
+    if run.stop[0]:
+        return shared.STOPPED
+    n = len(run.y)
+    slack, floor = min(100.0 * solver.rtol, 0.01), 1000.0 * solver.atol[1, 0]
+    for i in range(course.compartments):
+        if run.y[i] < -slack * run.peaks[i] - floor:
+            return fail(run, shared.NEGATIVE, i, t, run.y[i])
+    for flow in range(len(solver.largest)):
+        rate = solver.work[SLOPE, n + flow]
+        if not -slack * solver.largest[flow] - floor / course.stops[-1] <= rate < math.inf:
+            return fail(run, shared.BAD_RATE, flow, t, rate)
+        solver.largest[flow] = max(solver.largest[flow], rate)
+    return OK
+
+
+@part
+def _give_up(solver: Solver, run: Run, t: float) -> int:
+    """No step is small enough. Blames a rate that turns to NaN just ahead, or else the fastest variable."""
+    work, n = solver.work, len(run.y)
+    worst, fastest = 0, 0.0
+    for i in range(len(run.peaks)):
+        speed = abs(work[SLOPE, i]) / (abs(run.y[i]) + solver.atol[1, i])
+        if not speed <= fastest and not math.isnan(fastest):
+            worst, fastest = i, speed
+    for row in range(K2, NEW_SLOPE + 1):
+        for flow in range(len(solver.largest)):
+            if math.isnan(work[row, n + flow]) and abs(run.y[worst]) < 1e100:
+                return fail(run, shared.BAD_RATE, flow, t, math.nan)
+    return fail(run, shared.STUCK, worst, t, run.y[worst])

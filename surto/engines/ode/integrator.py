@@ -1,0 +1,156 @@
+"""Solves a model for batches of parameter values."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surto.arrays import Floats, Ints
+from surto.engines import course as codes
+from surto.engines.compiler import address_of
+from surto.engines.course import Course, Run
+from surto.engines.native import FUNCTION
+from surto.engines.ode import workspace
+from surto.engines.ode.driver import integrate
+from surto.engines.ode.equations import equations
+from surto.engines.options import OdeOptions
+from surto.engines.program import DRAIN, Paths, Program
+from surto.errors import ScenarioError, SurtoError, quote
+from surto.model.calculus import tangents
+from surto.model.expression import symbol
+from surto.model.model import Model, Values
+from surto.monitor import Monitor
+
+_METHODS = {
+    "auto": workspace.AUTO,
+    "dormand_prince": workspace.DORMAND_PRINCE,
+    "stiff": workspace.STIFF,
+    "euler": workspace.EULER,
+    "runge_kutta": workspace.RUNGE_KUTTA,
+}
+
+
+class Integrator:
+    def __init__(self, program: Program, options: OdeOptions, monitor: Monitor) -> None:
+        self.program, self.options, self.monitor = program, options, monitor
+        self.model: Model = program.model
+        self.equations = equations(program)
+        self._rates = address_of(program.source([*self.equations.slopes, *self.equations.totals]), FUNCTION)
+        direction = {name: symbol(f"{name}:direction") for name in (*self.model.variables, "t")}
+        inputs = [entry.name for entry in direction.values()]
+        # Printed now, so that the constants are all known, but compiled only if a run turns stiff.
+        self._tangent_source = program.source(tangents(self.equations.slopes, direction), inputs)
+        self._tangent = 0
+
+    @classmethod
+    def of(cls, model: Model, options: OdeOptions, monitor: Monitor) -> "Integrator":
+        return cls(Program(model, stochastic=False), options, monitor)
+
+    def solve(self, values: Values, times: Floats, end: float, runs: int = 1) -> Paths:
+        """Each of `values` is a number, or an array with one entry for each run."""
+        starts = np.empty((runs, len(self.model.variables)))
+        for column, value in enumerate(self.model.start(values).values()):
+            starts[:, column] = value
+        drain = self.options.dt or 1e-9 * end
+        constants = self.program.constants.fill(values | {DRAIN: drain}, runs)
+        states = np.empty((runs, len(times), len(self.program.names)))
+        peaks, work = np.empty_like(starts), 0
+        for members, shared in self._by_timeline(values, starts):
+            course = self.program.course(shared, times, end)
+            try:
+                paths = self.run(course, starts[members], constants[members])
+            except RunFailed as error:
+                raise RunFailed(error, int(members[error.run])) from None
+            states[members], peaks[members] = paths.states, paths.peaks
+            work += paths.work
+        # What is left below zero is within the tolerance.
+        for part in (states[:, :, : len(self.model.compartments)], states[:, :, len(self.model.variables) :]):
+            np.maximum(part, 0.0, out=part)
+        return Paths(self.program.names, states, peaks, work)
+
+    def _by_timeline(self, values: Values, starts: Floats) -> Iterator[tuple[Ints, Values]]:
+        """Groups the runs that share their stops and, to a power of ten, their size."""
+        names = self.program.time.parameters
+        keys = [self._scale(starts), *(np.broadcast_to(values[name], len(starts)) for name in names)]
+        groups: dict[tuple[float, ...], list[int]] = {}
+        for run, key in enumerate(zip(*(column.tolist() for column in keys), strict=True)):
+            groups.setdefault(key, []).append(run)
+        for key, members in groups.items():
+            yield np.array(members), dict(zip(names, key[1:], strict=True))
+
+    def _scale(self, starts: Floats) -> Floats:
+        population = starts[:, : len(self.model.compartments)].sum(axis=1)
+        scale: Floats = 10.0 ** np.floor(np.log10(np.where(population > 0, population, 1.0)))
+        return scale
+
+    def run(self, course: Course, starts: Floats, constants: Floats, seed: int = 0, first: int = 0) -> Paths:
+        states = np.empty((len(starts), len(course.times), len(self.program.names)))
+        peaks = np.empty_like(starts)
+        run = self.program.memory(len(self.equations.slopes), constants.shape[1], self.monitor)
+        while True:
+            solver = self._solver(self._scale(starts)[0])
+            code, work = integrate(course, solver, run, starts, constants, np.uint64(seed), first, states, peaks)
+            if code != codes.NEEDS_JACOBIAN:
+                break
+            self._tangent = address_of(self._tangent_source, FUNCTION)
+        if code:
+            error = self._explain(code, run)
+            raise RunFailed(error, int(run.tally[codes.CURRENT])) if isinstance(error, ScenarioError) else error
+        return Paths(self.program.names, states, peaks, work)
+
+    def _solver(self, scale: float) -> workspace.Solver:
+        size, flows, variables = len(self.equations.slopes), len(self.model.flows), len(self.model.variables)
+        jumps = np.zeros((flows, size) if self.program.stochastic else (0, 0))
+        for flow, change in enumerate(self.program.changes()[: len(jumps)]):
+            jumps[flow, list(change)] = list(change.values())
+        return workspace.Solver(
+            method=_METHODS[self.options.method],
+            rates=self._rates,
+            tangent=self._tangent,
+            dt=self.options.dt or 0.0,
+            rtol=self.options.rtol,
+            atol=self._tolerances(scale, size),
+            work=np.zeros((workspace.ROWS, max(size + flows, 2 * variables + 1))),
+            matrix=np.zeros((size, variables) if self._tangent else (0, 0)),
+            pivots=np.zeros(variables, np.int64),
+            largest=np.zeros(flows),
+            jumps=jumps,
+        )
+
+    def _tolerances(self, scale: float, size: int) -> Floats:
+        if self.options.atol is not None:
+            return np.full((2, size), self.options.atol)
+        small = 1e-4 * self.options.rtol
+        atol = np.full((2, size), small * scale)
+        # States are not people, and neither is the hazard.
+        atol[:, len(self.model.compartments) : len(self.model.variables)] = small
+        atol[:, len(self.program.names) :] = self.options.rtol
+        atol[0, [self.program.index[name] for name in self.equations.seeds]] = 1e-100 * scale
+        return atol
+
+    def _explain(self, code: int, run: Run) -> SurtoError:
+        which, when, value = int(run.fault[codes.WHICH]), run.fault[codes.WHEN], run.fault[codes.VALUE]
+        if code == codes.TOO_LONG:
+            advice = (
+                "use method: auto" if self.options.method != "auto" else "shorten the run, or slow its fastest rates"
+            )
+            return ScenarioError(f"the solver reached its limit of {which:,} steps at t = {when:g}; {advice}", "model")
+        if code not in (codes.NEGATIVE, codes.STUCK):
+            return self.program.explain(code, run)
+        name = self.program.written_name(which)
+        if self.options.dt:
+            problem = f"{quote(name)} reached {value:g} at t = {when:g}, so the step {self.options.dt:g} is too long"
+            return ScenarioError(f"{problem}; shorten it, or use method: auto", "simulate.dt")
+        if code == codes.NEGATIVE:
+            problem = f"{quote(name)} turned negative ({value:g}) at t = {when:g}; tighten rtol and atol"
+        else:
+            problem = f"{quote(name)} cannot be followed past t = {when:g}, where it is {value:g}"
+            problem += "; it grows without bound, or its rate of change is not a number"
+        return ScenarioError(problem, self.model.places[name])
+
+
+class RunFailed(ScenarioError):
+    """A fault in one run of a batch, which `run` identifies."""
+
+    def __init__(self, error: ScenarioError, run: int) -> None:
+        super().__init__(error.problem, error.place)
+        self.run = run

@@ -1,0 +1,48 @@
+"""What a stepper is given, and the polynomial by which it reports the inside of a step."""
+
+from typing import NamedTuple
+
+from surto.arrays import Floats, Ints
+from surto.engines.compiler import inlined
+
+AUTO, DORMAND_PRINCE, STIFF, EULER, RUNGE_KUTTA = range(5)
+
+# The rows of Solver.work. A stepper finds the slope at the start in SLOPE, and fills NEW, NEW_SLOPE and ERROR.
+# A slope is followed, in its row, by the total rate of each flow.
+SLOPE, K2, K3, K4, K5, K6, NEW_SLOPE, NEW, ERROR, TRIAL, OLD, CURVE_1, CURVE_2, CURVE_3, TREND, SCALE = range(16)
+ROWS = 16
+
+
+class Solver(NamedTuple):
+    method: int
+    rates: int
+    # The derivative of `rates` along a direction, or 0 until a run asks for it.
+    tangent: int
+    dt: float
+    rtol: float
+    # Rows: the absolute tolerances, and looser ones for when the step is already tiny.
+    atol: Floats
+    work: Floats
+    matrix: Floats
+    pivots: Ints
+    # The largest rate that each flow has had, which says how negative rounding can make it.
+    largest: Floats
+    # For a stochastic run, what each flow's jump adds to the state.
+    jumps: Floats
+
+
+@inlined
+def inside(work: Floats, i: int, s: float) -> float:
+    """Entry i of the state at the fraction s of the step."""
+    bend = work[CURVE_1, i] + s * (work[CURVE_2, i] + (1.0 - s) * work[CURVE_3, i])
+    return float(work[OLD, i] + s * (work[NEW, i] - work[OLD, i] + (1.0 - s) * bend))
+
+
+@inlined
+def hermite(work: Floats, n: int, h: float) -> None:
+    """The cubic that has the right slopes at both ends."""
+    for i in range(n):
+        change = work[NEW, i] - work[OLD, i]
+        work[CURVE_1, i] = h * work[SLOPE, i] - change
+        work[CURVE_2, i] = change - h * work[NEW_SLOPE, i] - work[CURVE_1, i]
+        work[CURVE_3, i] = 0.0

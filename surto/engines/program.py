@@ -1,0 +1,151 @@
+"""A model laid out for the drivers: its state vector, constants, events and generated functions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surto import limits
+from surto.arrays import Floats
+from surto.engines import course as codes
+from surto.engines.compiler import address_of
+from surto.engines.course import Course, Run
+from surto.engines.native import FUNCTION
+from surto.engines.printer import Constants, function_source
+from surto.errors import ScenarioError, Stopped, SurtoError, quote
+from surto.model.expression import COMPARISONS, Expr, apply, evaluate, ordered
+from surto.model.infection import new_cases
+from surto.model.model import Model, Values
+from surto.model.timeline import TimeDependence
+from surto.model.validity import rate_error
+from surto.monitor import Monitor
+
+# A constant that engines add: the time in which a nearly empty compartment is drained.
+DRAIN = "engine:drain"
+# A counter that stochastic engines add: new infections.
+CASES = "engine:cases"
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A batch of runs. `states` is indexed by run, output and entry of `names`; `peaks` by run and variable."""
+
+    names: tuple[str, ...]
+    states: Floats
+    peaks: Floats
+    # Steps or jumps taken.
+    work: int
+
+    def new_infections(self) -> Floats:
+        """For each run of a stochastic engine."""
+        counts: Floats = self.states[:, :, [name == CASES for name in self.names]].sum(axis=(1, 2))
+        return counts
+
+    def report(self, model: Model, roots: Sequence[Expr], values: Values, times: Floats) -> Floats:
+        """Evaluates expressions at every output: indexed by run, output and expression."""
+        known = {name: np.reshape(value, (-1, 1)) for name, value in values.items()}
+        known |= model.series_at(times) | {"t": times}
+        known |= {name: self.states[:, :, i] for i, name in enumerate(self.names)}
+        table = np.empty((*self.states.shape[:2], len(roots)))
+        for column, value in enumerate(evaluate(roots, known)):
+            table[:, :, column] = value
+        return table
+
+
+class Program:
+    def __init__(self, model: Model, stochastic: bool) -> None:
+        self.model, self.stochastic = model, stochastic
+        self.names = (*model.variables, *model.counted, *([CASES] if stochastic and model.infected else []))
+        self.index = {name: i for i, name in enumerate(self.names)}
+        self.triggered = [i for i, event in enumerate(model.events) if event.when]
+        conditions = [apply("ne", event.when, 0) for event in model.events if event.when]
+        self.time = TimeDependence(model, [*(flow.total for flow in model.flows), *model.states.values(), *conditions])
+        flows, states = len(model.flows), len(model.states)
+        self.totals = self.time.smooth[:flows]
+        self.derivatives = self.time.smooth[flows : flows + states]
+        self.conditions = self.time.smooth[flows + states :]
+        self.constants = Constants(self.time.slots, [*model.constants, DRAIN])
+        self.continuous = frozenset(["t", *model.states, *([] if stochastic else model.compartments)])
+        # A solver stops where any of these changes, so that no brief spell of one is stepped over.
+        self.comparisons = [n for n in ordered(self.time.smooth) if n.op in COMPARISONS and n.uses(self.continuous)]
+        self.actions, values = self._actions()
+        self._act = self.source(self.time.with_slots(values)) if values else ""
+        self._watched = [*self.conditions, *self.comparisons]
+        self._watch = self.source(self._watched) if self._watched else ""
+
+    def source(self, roots: Sequence[Expr], more_inputs: Sequence[str] = ()) -> str:
+        return function_source(roots, [*self.model.variables, *more_inputs], self.constants)
+
+    def _actions(self) -> tuple[list[tuple[int, int, int]], list[Expr]]:
+        actions, values = [], []
+        for number, event in enumerate(self.model.events):
+            for move in event.moves:
+                actions.append((number, self.index[move.source], self.index.get(move.target, -1)))
+                values.append(move.share)
+            for name, value in event.sets.items():
+                actions.append((number, -1, self.index[name]))
+                values.append(value)
+        return actions, values
+
+    def changes(self) -> list[dict[int, int]]:
+        """What one jump of each flow adds to the state vector, counters included."""
+        jumps = []
+        for flow in self.model.flows:
+            steps = flow.change | {flow.name: 1, CASES: new_cases(flow, self.model.infected)}
+            jumps.append({self.index[name]: step for name, step in steps.items() if step and name in self.index})
+        return jumps
+
+    def course(self, values: Values, times: Floats, end: float, also: Floats | None = None) -> Course:
+        timeline = self.time.timeline(values, end, also)
+        return Course(
+            stops=timeline.stops,
+            slots=timeline.slots,
+            due=timeline.due,
+            times=timeline.align(times),
+            actions=np.array(self.actions, dtype=np.int64).reshape(-1, 3),
+            act=address_of(self._act, FUNCTION) if self._act else 0,
+            triggered=np.array(self.triggered, dtype=np.int64),
+            watch=address_of(self._watch, FUNCTION) if self._watch else 0,
+            compartments=len(self.model.compartments),
+            variables=len(self.model.variables),
+            stochastic=self.stochastic,
+        )
+
+    def memory(self, size: int, constants: int, monitor: Monitor) -> Run:
+        return Run(
+            y=np.zeros(size),
+            c=np.zeros(constants),
+            peaks=np.zeros(len(self.model.variables)),
+            values=np.zeros(len(self.actions)),
+            watched=np.zeros(len(self._watched)),
+            was=np.zeros(len(self._watched)),
+            rng=np.zeros(4, np.uint64),
+            tally=np.zeros(4, np.int64),
+            fault=np.zeros(3),
+            stop=monitor.flag,
+        )
+
+    def explain(self, code: int, run: Run) -> SurtoError:
+        """Words a driver's fault."""
+        which, when, value = int(run.fault[codes.WHICH]), run.fault[codes.WHEN], run.fault[codes.VALUE]
+        if code == codes.BAD_RATE:
+            return rate_error(self.model.flows[which], value, when)
+        if code in (codes.BAD_SHARE, codes.BAD_VALUE):
+            event, _, target = self.actions[which]
+            place, name = self.model.events[event].place, self.written_name(target)
+            if code == codes.BAD_SHARE:
+                return ScenarioError(
+                    f"the share is {value:g} at t = {when:g}; keep it from 0 to 1", f"{place}.move.share"
+                )
+            problem = f"it sets {quote(name)} to {value:g} at t = {when:g}, which is negative or too large"
+            return ScenarioError(f"{problem}; bound it with max or clip", f"{place}.set.{name}")
+        if code == codes.RESTLESS:
+            problem = f"events were triggered more than the limit of {limits.TRIGGERS:,} times by t = {when:g}"
+            advice = "make the event leave its condition clearly false"
+            return ScenarioError(f"{problem}; {advice}", f"{self.model.events[which].place}.when")
+        if code == codes.STOPPED:
+            return Stopped("the run was stopped")
+        return SurtoError(f"a kernel returned the unknown status {code}")
+
+    def written_name(self, entry: int) -> str:
+        return self.names[entry].partition(":")[0]

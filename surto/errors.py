@@ -1,0 +1,42 @@
+"""The errors that Surto raises on purpose, and helpers that word them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SurtoError(Exception):
+    """Something went wrong, and the message says what in plain words."""
+
+
+class ScenarioError(SurtoError):
+    """The input is at fault. `place` is a path such as `model.flows[1].rate`, and may be empty."""
+
+    def __init__(self, problem: str, place: str = "", line: int | None = None) -> None:
+        super().__init__(problem, place, line)
+        self.problem, self.place, self.line = problem, place, line
+
+    def __str__(self) -> str:
+        where = " ".join(filter(None, [self.place, f"(line {self.line})" if self.line else ""]))
+        return f"{where}: {self.problem}" if where else self.problem
+
+
+class Stopped(SurtoError):
+    """The work was told to stop, and did."""
+
+
+def quote(text: object, longest: int = 60) -> str:
+    """A user's text, short and free of control characters, so that it is safe in a terminal or a header."""
+    whole = str(text)
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:longest])
+    return f'"{shown}…"' if len(whole) > longest else f'"{shown}"'
+
+
+def remedy(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """The nearest known name as a question, or else what may be written."""
+    names = sorted(known)
+    folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(word[:100].casefold(), folded, n=1):
+        return f"did you mean {quote(folded[close[0]])}?"
+    if otherwise or not names:
+        return otherwise or "there is none to choose from"
+    return "use one of " + ", ".join(quote(name) for name in names[:20]) + (", …" if len(names) > 20 else "")

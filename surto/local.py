@@ -1,0 +1,81 @@
+"""Runs a scenario in this process, through the same steps as the workers."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from surto import limits
+from surto.errors import ScenarioError
+from surto.monitor import Monitor
+from surto.result import Result
+from surto.scenario.loader import Overrides, ScenarioLike, opened
+from surto.studies.steps import check_study, merge_study, out_of_time, with_seed
+from surto.studies.study import Part, Study
+
+
+def check(scenario: ScenarioLike, *, overrides: Overrides = None) -> list[str]:
+    """Raises ScenarioError for any fault that shows without running, and returns the warnings known so far."""
+    with opened(scenario, overrides) as message:
+        return list(check_study(message).warnings)
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Runs a scenario, given as for `load`, on `workers` threads: by default one for each core.
+
+    `progress` is called now and then with the share of the work that is done.
+    """
+    if workers is not None and workers < 1:
+        raise ScenarioError(f"{workers} is too few; use 1 or more", "workers")
+    began = time.monotonic()
+    with opened(scenario, overrides) as message:
+        seeded = with_seed(message)
+        study = check_study(seeded)
+        parts = _run_shards(study, workers or cores(), progress or (lambda share: None))
+        return merge_study(study, seeded, _drain(parts), Monitor(), time.monotonic() - began)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _drain(parts: list[Part]) -> Iterator[Part]:
+    while parts:
+        yield parts.pop(0)
+
+
+def _run_shards(study: Study, workers: int, progress: Callable[[float], None]) -> list[Part]:
+    """Kernels release the interpreter, so threads use every core, and nothing has to be forked or pickled."""
+    monitors = [Monitor() for _ in range(study.shards)]
+    deadlines: dict[int, float] = {}
+
+    def run_shard(shard: int) -> Part:
+        deadlines[shard] = time.monotonic() + limits.SHARD_SECONDS
+        try:
+            monitors[shard].check()
+            return study.run(shard, monitors[shard])
+        finally:
+            monitors[shard].progress = 1.0
+            del deadlines[shard]
+
+    with ThreadPoolExecutor(workers) as pool:
+        futures = [pool.submit(run_shard, shard) for shard in range(study.shards)]
+        try:
+            # In order, so that of several faults the same one is always reported.
+            for future in futures:
+                while wait([future], 0.1).not_done:
+                    progress(sum(monitor.progress for monitor in monitors) / study.shards)
+                    if any(time.monotonic() > deadline for deadline in list(deadlines.values())):
+                        raise out_of_time(limits.SHARD_SECONDS)
+                future.result()
+        finally:
+            for monitor in monitors:
+                monitor.stop()
+    progress(1.0)
+    return [future.result() for future in futures]

@@ -1,0 +1,1 @@
+"""The model language: expressions, and the checked model that every engine runs."""

@@ -1,0 +1,77 @@
+"""From a model as written to a checked one."""
+
+from surto import limits
+from surto.errors import ScenarioError, quote, remedy
+from surto.model.events import build_event
+from surto.model.expression import Expr, ordered, substitute
+from surto.model.flows import build_flows
+from surto.model.infection import infer_infected
+from surto.model.model import Model
+from surto.model.parser import DateReader
+from surto.model.scope import Scope, dependency_order
+from surto.model.spec import ModelSpec, Series
+
+
+def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
+    _check_size(spec)
+    scope = Scope(spec, time_of)
+    flows = tuple(flow for written in spec.flows for flow in build_flows(written, scope))
+    events = tuple(build_event(written, scope, spec) for written in spec.events)
+    states = {name: scope.expression(spec.states[name].derivative) for name in sorted(spec.states)}
+    initial = _initial_values(spec, scope)
+    reported = [*spec.compartments, *spec.states, *spec.outputs, *(flow.name for flow in flows if flow.name)]
+    scope.require_compartments(spec.infected, "model.infected")
+    operations = len(ordered([*(flow.total for flow in flows), *states.values(), *scope.meanings.values()]))
+    limits.require_within(operations, limits.OPERATIONS, "operations", "model", "simplify its expressions")
+    return Model(
+        compartments=scope.compartments,
+        states=states,
+        settings=tuple(sorted(scope.settings)),
+        constants=scope.constants,
+        series={name: value for name, value in sorted(spec.parameters.items()) if isinstance(value, Series)},
+        initial=initial,
+        flows=flows,
+        events=events,
+        reported={name: scope.meanings[name] for name in reported},
+        infected=tuple(sorted(spec.infected)) or infer_infected(flows, scope.compartments),
+        places=scope.places,
+        warnings=_unused(spec, scope),
+    )
+
+
+def _check_size(spec: ModelSpec) -> None:
+    if not spec.compartments:
+        raise ScenarioError(
+            "there are none; list them with their initial values, or name a preset", "model.compartments"
+        )
+    flows = sum(len(flow.sources) or 1 for flow in spec.flows)
+    variables = len(spec.compartments) + len(spec.states)
+    limits.require_within(variables, limits.COMPARTMENTS, "compartments and states", "model.compartments")
+    limits.require_within(flows, limits.FLOWS, "flows", "model.flows")
+    limits.require_within(len(spec.events), limits.EVENTS, "events", "model.events", 'list several times under "at"')
+    definitions = len(spec.parameters) + len(spec.outputs)
+    limits.require_within(definitions, limits.DEFINITIONS, "parameters and outputs", "model.parameters")
+
+
+def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
+    """One initial value may use others, as in `S: population - I`."""
+    written = spec.compartments | {name: state.initial for name, state in spec.states.items()}
+    initial = {name: scope.expression(text) for name, text in written.items()} | scope.settings
+    for name in spec.compartments:
+        if scope.everyone in ordered([initial[name]]):
+            advice = "define a parameter such as population, and use that"
+            raise ScenarioError(f"it uses N, which is the sum of the compartments; {advice}", written[name].place)
+    for name in dependency_order(initial, scope.places):
+        initial[name] = substitute([initial[name]], initial)[0]
+    return initial
+
+
+def _unused(spec: ModelSpec, scope: Scope) -> tuple[str, ...]:
+    warnings = []
+    for name in sorted(spec.parameters.keys() - scope.used - spec.inherited):
+        if spec.preset_parameters and name not in spec.preset_parameters:
+            # Most likely a misspelt override, which would leave the preset's own value in force.
+            problem = f"the preset has no parameter {quote(name)}, and nothing uses it"
+            raise ScenarioError(f"{problem}; {remedy(name, spec.preset_parameters)}", scope.places[name])
+        warnings.append(f"{scope.places[name]}: nothing uses this parameter")
+    return tuple(warnings)

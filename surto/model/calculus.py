@@ -1,0 +1,60 @@
+"""Derivatives of expressions, as expressions of about the same size."""
+
+from collections.abc import Mapping, Sequence
+
+from surto.model.expression import ONE, ZERO, Expr, apply, number, ordered, total
+
+
+def tangents(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
+    """Each root's derivative along a direction, which gives the named symbols' own rates of change."""
+    slope: dict[Expr, Expr] = {}
+    for node in ordered(roots, lambda node: node.uses(direction)):
+        if not node.args or not node.uses(direction):
+            slope[node] = direction.get(node.name, ZERO)
+        elif node.op == "select":
+            slope[node] = apply("select", node.args[0], slope[node.args[1]], slope[node.args[2]])
+        else:
+            slope[node] = total(partial * slope[arg] for arg, partial in zip(node.args, partials(node), strict=True))
+    return [slope[root] for root in roots]
+
+
+def partials(node: Expr) -> tuple[Expr, ...]:
+    """The derivative of an operation with respect to each operand. At a tie, the first operand counts."""
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "add" | "headcount":
+            return (ONE,) * len(node.args)
+        case "sub":
+            return ONE, -ONE
+        case "neg":
+            return (-ONE,)
+        case "mul":
+            return b, a
+        case "div":
+            return ONE / b, -node / b
+        case "share":
+            inverse = apply("select", b, ONE / b, 0)
+            return inverse, -node * inverse
+        case "per_head":
+            return (-node * node,)
+        case "pow":
+            return b * apply("pow", a, b - 1), apply("select", node, node * apply("log", a), 0)
+        case "exp":
+            return (node,)
+        case "log":
+            return (ONE / a,)
+        case "sqrt":
+            return (number(0.5) / node,)
+        case "sin":
+            return (apply("cos", a),)
+        case "cos":
+            return (-apply("sin", a),)
+        case "abs":
+            return (apply("select", apply("lt", a, 0), -1, 1),)
+        case "min":
+            return apply("le", a, b), apply("lt", b, a)
+        case "max":
+            return apply("le", b, a), apply("lt", a, b)
+        case "select":
+            return ZERO, apply("ne", a, 0), apply("eq", a, 0)
+    return (ZERO,) * len(node.args)

@@ -1,0 +1,88 @@
+"""Checks a flow as written, and turns it into jumps with total rates."""
+
+from surto.errors import ScenarioError, quote
+from surto.model.expression import ONE, Expr, apply, symbol, total
+from surto.model.model import Flow
+from surto.model.scope import Scope
+from surto.model.spec import FlowSpec, Written
+
+_LARGEST_CHANGE = 10**9
+
+
+def build_flows(spec: FlowSpec, scope: Scope) -> list[Flow]:
+    """One jump for each compartment in `from`."""
+    written = _rate_or_total(spec)
+    rate = scope.expression(written)
+    scaled = _with_contacts(rate, spec, scope)
+    return [
+        Flow(
+            name=spec.name,
+            place=written.place,
+            change=change,
+            total=scaled * symbol(source) if spec.rate else scaled,
+            written=rate,
+            infection=spec.infection,
+            infectious=tuple(sorted(spec.by)),
+        )
+        for source, change in _changes(spec, scope)
+    ]
+
+
+def _rate_or_total(spec: FlowSpec) -> Written:
+    written = spec.rate or spec.total
+    if written is None or (spec.rate and spec.total):
+        advice = "give either rate (for each individual) or total (for the whole population)"
+        raise ScenarioError(f"it has {'both rate and total' if written else 'no rate'}; {advice}", spec.place)
+    if spec.rate and not spec.sources:
+        raise ScenarioError('a rate applies to each individual in "from"; add "from", or use total', written.place)
+    if spec.total and len(spec.sources) > 1:
+        problem = "one total cannot be split among several compartments; use rate, or write a flow for each"
+        raise ScenarioError(problem, written.place)
+    return written
+
+
+def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
+    if not spec.by:
+        if spec.among:
+            raise ScenarioError('"among" has no effect without "by"; add "by" or remove it', f"{spec.place}.among")
+        return rate
+    scope.require_compartments(spec.by, f"{spec.place}.by")
+    scope.require_compartments(spec.among, f"{spec.place}.among")
+    weights = {name: scope.expression(weight) if weight.text else ONE for name, weight in spec.by.items()}
+    infectious = total(weights[name] * symbol(name) for name in sorted(weights))
+    # In this order a kernel can take rate/N out of its loop when the population is closed.
+    return rate * apply("per_head", scope.headcount(spec.among or scope.compartments)) * infectious
+
+
+def _changes(spec: FlowSpec, scope: Scope) -> list[tuple[str, dict[str, int]]]:
+    if spec.change:
+        if spec.sources or spec.target:
+            raise ScenarioError('"change" replaces "from" and "to"; remove one or the other', f"{spec.place}.change")
+        scope.require_compartments(spec.change, f"{spec.place}.change")
+        steps = {name: _whole(spec.change[name]) for name in sorted(spec.change)}
+        return [("", {name: step for name, step in steps.items() if step})]
+    if not spec.sources and not spec.target:
+        raise ScenarioError('it changes nothing; add "from", "to" or "change"', spec.place)
+    check_ends(spec.sources, spec.target, scope, spec.place)
+    arrival = {spec.target: 1} if spec.target else {}
+    # A death that is replaced by a birth in the same compartment changes nothing, but is still counted.
+    departures = [(source, {source: -1} | arrival if source != spec.target else {}) for source in spec.sources]
+    return departures or [("", arrival)]
+
+
+def check_ends(sources: list[str], target: str, scope: Scope, place: str) -> None:
+    scope.require_compartments(sources, f"{place}.from")
+    scope.require_compartments([target] if target else [], f"{place}.to")
+    if sources == [target]:
+        raise ScenarioError(f"it leads from {quote(target)} back to itself; change one end", f"{place}.to")
+
+
+def _whole(written: Written) -> int:
+    try:
+        step = float(written.text)
+    except ValueError:
+        step = 0.5
+    if not step.is_integer() or abs(step) > _LARGEST_CHANGE:
+        problem = f"{quote(written.text)} is not a whole number of individuals; write one such as -1 or 2"
+        raise ScenarioError(problem, written.place)
+    return int(step)

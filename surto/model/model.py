@@ -1,0 +1,129 @@
+"""The checked model that every engine runs.
+
+Its expressions use only these symbols: t, the entries of `variables`, `constants`, `series` and, in outputs, the
+names of flows. Everything is held in order of name, so that the order of a file's keys cannot change a number.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from surto.arrays import Floats
+from surto.errors import ScenarioError, quote, remedy
+from surto.model.expression import Expr, evaluate
+from surto.model.spec import Series
+
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One kind of jump: at the rate `total`, the compartments change by `change`."""
+
+    name: str
+    place: str
+    change: dict[str, int]
+    total: Expr
+    # The rate or total as written, before it is multiplied by any count.
+    written: Expr
+    infection: bool
+    # The compartments named in `by`.
+    infectious: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        if self.name:
+            return f"the flow {quote(self.name)}"
+        ends = [f"{'from' if step < 0 else 'to'} {name}" for name, step in sorted(self.change.items(), key=_by_step)]
+        return " ".join(["the flow", *ends[:4]])
+
+
+def _by_step(entry: tuple[str, int]) -> int:
+    return entry[1]
+
+
+@dataclass(frozen=True)
+class Move:
+    source: str
+    target: str
+    share: Expr
+
+
+@dataclass(frozen=True)
+class Event:
+    place: str
+    at: tuple[Expr, ...]
+    every: Expr | None
+    until: Expr | None
+    when: Expr | None
+    moves: tuple[Move, ...]
+    sets: dict[str, Expr]
+
+
+@dataclass(frozen=True)
+class Model:
+    compartments: tuple[str, ...]
+    # Each state's derivative.
+    states: dict[str, Expr]
+    # The parameters that events set. Between events they are constant.
+    settings: tuple[str, ...]
+    # The constant parameters, each after those that it uses.
+    constants: dict[str, Expr]
+    series: dict[str, Series]
+    # The value at t = 0 of each entry of `variables`.
+    initial: dict[str, Expr]
+    flows: tuple[Flow, ...]
+    events: tuple[Event, ...]
+    # What a result shows, in the order written.
+    reported: dict[str, Expr]
+    infected: tuple[str, ...]
+    places: dict[str, str]
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """What a run must remember to go on."""
+        return (*self.compartments, *self.states, *self.settings)
+
+    @cached_property
+    def counted(self) -> tuple[str, ...]:
+        """The names of flows."""
+        return tuple(dict.fromkeys(flow.name for flow in self.flows if flow.name))
+
+    def require_constant(self, name: str, place: str) -> None:
+        """Refuses a name that a study cannot vary."""
+        if name in self.constants:
+            return
+        if name in self.compartments or name in self.states:
+            advice = "make its initial value a parameter, and name that"
+            raise ScenarioError(f"{quote(name)} is not a parameter; {advice}", place)
+        if name in self.places:
+            raise ScenarioError(f"{quote(name)} is not constant; name a constant parameter that it uses", place)
+        raise ScenarioError(f"unknown parameter {quote(name)}; {remedy(name, self.constants)}", place)
+
+    def values(self, overrides: Mapping[str, Any] | None = None) -> Values:
+        """Every constant's value. Those defined from an overridden one follow it. Overrides may be arrays."""
+        values: Values = dict(overrides or {})
+        for name, definition in self.constants.items():
+            if name not in values:
+                values[name] = evaluate([definition], values)[0] if definition.names else definition.value
+        return values
+
+    def series_at(self, times: Floats | float) -> Values:
+        return {name: _read(series, times) for name, series in self.series.items()}
+
+    def start(self, values: Values) -> Values:
+        """The value of each variable at t = 0."""
+        initial = evaluate([self.initial[name] for name in self.variables], values | self.series_at(0.0) | {"t": 0.0})
+        return dict(zip(self.variables, initial, strict=True))
+
+
+def _read(series: Series, times: Floats | float) -> Any:
+    if series.interpolate:
+        return np.interp(times, series.times, series.values)
+    # An output that rounding put a hair before a row's time belongs to that row.
+    row = np.searchsorted(series.times, times + 1e-13 * np.abs(times), side="right") - 1
+    return series.values[np.maximum(row, 0)]

@@ -1,0 +1,160 @@
+"""The grammar of expressions. Text is only ever read by this, never run.
+
+comparison = sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
+sum        = product {("+" | "-") product}
+product    = signed {("*" | "/") signed}
+signed     = ("+" | "-") signed | atom [("^" | "**") signed]
+atom       = number | date | name | function "(" comparison {"," comparison} ")" | "(" comparison ")"
+"""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import datetime
+from functools import reduce
+
+from surto import limits
+from surto.errors import ScenarioError, quote, remedy
+from surto.model.expression import ONE, Expr, apply, clip, number, symbol
+
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"(?P<date>[0-9]{4}-[0-9]{2}-[0-9]{2}(?![0-9.]))"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    rf"|(?P<name>{NAME.pattern})"
+    r"|(?P<sign>\*\*|[<>=!]=|\S)"
+)
+_TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+_COMPARE: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "<": lambda a, b: apply("lt", a, b),
+    "<=": lambda a, b: apply("le", a, b),
+    ">": lambda a, b: apply("lt", b, a),
+    ">=": lambda a, b: apply("le", b, a),
+    "==": lambda a, b: apply("eq", a, b),
+    "!=": lambda a, b: apply("ne", a, b),
+}
+_ARITY = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "abs": 1, "clip": 3, "min": None, "max": None}
+_HINTS = {
+    ",": "write decimals with a point and no thousands mark",
+    "=": "compare with ==",
+    "%": "write a share, such as 0.05 for 5%",
+    "and": "multiply conditions, as in (a > 1)*(b > 2)",
+    "or": "take the greater of two conditions, as in max(a > 1, b > 2)",
+}
+
+DateReader = Callable[[datetime, str], float]
+
+
+def parse(text: str, place: str, time_of: DateReader) -> tuple[Expr, list[str]]:
+    """The expression and every name written in it, including those that simplifying removes."""
+    limits.require_within(len(text), limits.TEXT_LENGTH, "characters", place, "split it into parameters")
+    parser = _Parser(text, place, time_of)
+    expression = parser.comparison()
+    if parser.next:
+        raise parser.unexpected("put an operator such as * before it" if parser.next != ")" else "remove it")
+    return expression, parser.names
+
+
+class _Parser:
+    def __init__(self, text: str, place: str, time_of: DateReader) -> None:
+        self.text, self.place, self.time_of = text, place, time_of
+        self.tokens = list(_TOKEN.finditer(text.translate(_TYPOGRAPHIC)))
+        self.position = self.depth = 0
+        self.names: list[str] = []
+
+    @property
+    def next(self) -> str:
+        return self.tokens[self.position].group() if self.position < len(self.tokens) else ""
+
+    def take(self, *signs: str) -> str:
+        sign = self.next if self.next in signs else ""
+        self.position += bool(sign)
+        return sign
+
+    def fault(self, problem: str) -> ScenarioError:
+        return ScenarioError(problem, self.place)
+
+    def unexpected(self, advice: str) -> ScenarioError:
+        if not self.next:
+            return self.fault(f"{quote(self.text)} ends too soon; {advice}")
+        where = f"at character {self.tokens[self.position].start() + 1} of {quote(self.text)}"
+        return self.fault(f"unexpected {quote(self.next)} {where}; {_HINTS.get(self.next, advice)}")
+
+    def comparison(self) -> Expr:
+        left, chain = self.sum(), None
+        while sign := self.take(*_COMPARE):
+            right = self.sum()
+            chain, left = (chain or ONE) * _COMPARE[sign](left, right), right
+        return chain or left
+
+    def sum(self) -> Expr:
+        value = self.product()
+        while sign := self.take("+", "-"):
+            value = apply("add" if sign == "+" else "sub", value, self.product())
+        return value
+
+    def product(self) -> Expr:
+        value = self.signed()
+        while sign := self.take("*", "/"):
+            value = apply("mul" if sign == "*" else "div", value, self.signed())
+        return value
+
+    def signed(self) -> Expr:
+        self.depth += 1
+        if self.depth > limits.EXPRESSION_DEPTH:
+            raise self.fault(f"nested deeper than the limit of {limits.EXPRESSION_DEPTH}; split it into parameters")
+        if sign := self.take("+", "-"):
+            value = self.signed() if sign == "+" else -self.signed()
+        else:
+            value = self.atom()
+            if self.take("^", "**"):
+                value = apply("pow", value, self.signed())
+        self.depth -= 1
+        return value
+
+    def atom(self) -> Expr:
+        if self.take("("):
+            value = self.comparison()
+            self.close()
+            return value
+        word = self.next
+        kind = self.tokens[self.position].lastgroup if word else "sign"
+        if kind == "sign":
+            raise self.unexpected("a number, a name or a bracket belongs here")
+        self.position += 1
+        if kind == "number":
+            return number(float(word))
+        if kind == "date":
+            return self.date(word)
+        if self.take("("):
+            return self.call(word)
+        if word == "pi":
+            return number(math.pi)
+        self.names.append(word)
+        return symbol(word)
+
+    def close(self) -> None:
+        if not self.take(")"):
+            raise self.unexpected("close the bracket")
+
+    def date(self, word: str) -> Expr:
+        try:
+            moment = datetime.fromisoformat(word)
+        except ValueError:
+            raise self.fault(f"{quote(word)} is not a date; write YYYY-MM-DD, or put spaces around a minus") from None
+        return number(self.time_of(moment, self.place))
+
+    def call(self, function: str) -> Expr:
+        if function not in _ARITY:
+            known = f"the functions are {', '.join(_ARITY)}; to multiply, write *"
+            raise self.fault(f"unknown function {quote(function)}; {remedy(function, _ARITY, known)}")
+        args = [self.comparison()]
+        while self.take(","):
+            args.append(self.comparison())
+        self.close()
+        arity = _ARITY[function]
+        if len(args) != arity and (arity or len(args) < 2):
+            raise self.fault(f"{function} takes {arity or 'two or more'} value(s), not {len(args)}")
+        if arity is None:
+            return reduce(lambda a, b: apply(function, a, b), args)
+        return clip(*args) if function == "clip" else apply(function, *args)

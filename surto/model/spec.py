@@ -1,0 +1,74 @@
+"""A model as it was written, before checking. Each piece of text knows its place, for messages."""
+
+from dataclasses import dataclass, field
+
+from surto.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Written:
+    text: str
+    place: str
+
+
+@dataclass(frozen=True)
+class Series:
+    """A parameter's values at increasing times. Before the first and after the last, it stays level."""
+
+    times: Floats
+    values: Floats
+    interpolate: bool
+    place: str
+
+
+@dataclass(frozen=True)
+class FlowSpec:
+    place: str
+    name: str
+    sources: list[str]
+    target: str
+    change: dict[str, Written]
+    rate: Written | None
+    total: Written | None
+    by: dict[str, Written]
+    among: list[str]
+    infection: bool
+
+
+@dataclass(frozen=True)
+class MoveSpec:
+    sources: list[str]
+    target: str
+    share: Written | None
+
+
+@dataclass(frozen=True)
+class EventSpec:
+    place: str
+    at: list[Written]
+    every: Written | None
+    until: Written | None
+    when: Written | None
+    move: MoveSpec | None
+    set: dict[str, Written]
+
+
+@dataclass(frozen=True)
+class StateSpec:
+    initial: Written
+    derivative: Written
+    place: str
+
+
+@dataclass
+class ModelSpec:
+    compartments: dict[str, Written] = field(default_factory=dict)
+    parameters: dict[str, Written | Series] = field(default_factory=dict)
+    flows: list[FlowSpec] = field(default_factory=list)
+    events: list[EventSpec] = field(default_factory=list)
+    states: dict[str, StateSpec] = field(default_factory=dict)
+    outputs: dict[str, Written] = field(default_factory=dict)
+    infected: list[str] = field(default_factory=list)
+    # The parameters that a preset defines, and those of them that the user has left alone.
+    preset_parameters: frozenset[str] = frozenset()
+    inherited: frozenset[str] = frozenset()

@@ -1,0 +1,172 @@
+"""Cuts a run into segments, in each of which every rate is a smooth function of time with no hidden pulse.
+
+The stops are the events' times, the rows of data series, the jumps and kinks of expressions in t, and those
+expressions' turning points. Whatever jumps is replaced by a slot, a symbol with one value in each segment, so a
+solver never evaluates the wrong side of a jump.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surto import limits
+from surto.arrays import Array, Floats
+from surto.errors import ScenarioError
+from surto.model.calculus import tangents
+from surto.model.events import due_times
+from surto.model.expression import COMPARISONS, ONE, TIME, Expr, evaluate, ordered, rewrite, substitute, symbol
+from surto.model.intervals import enclose
+from surto.model.model import Model, Values
+
+# Times closer than this share of the run are one time.
+RESOLUTION = 1e-13
+_SPLIT = 16
+_MOST_PIECES = 4 * limits.STOPS
+
+
+@dataclass(frozen=True)
+class Timeline:
+    # From 0 to the end. Segment k starts at stops[k]; the last is the end alone.
+    stops: Floats
+    # slots[k, j] is slot j's value in segment k.
+    slots: Floats
+    # due[k, e] says whether event e happens at stops[k].
+    due: Array
+
+    def align(self, times: Floats) -> Floats:
+        """Moves each output that misses a stop only by rounding onto it, so that its events come first."""
+        nearest = _nearest(self.stops, times)
+        return np.where(np.abs(self.stops[nearest] - times) <= RESOLUTION * self.stops[-1], self.stops[nearest], times)
+
+
+class TimeDependence:
+    """How some expressions of a model depend on time. `smooth` holds them, rewritten with slots."""
+
+    def __init__(self, model: Model, roots: Sequence[Expr]) -> None:
+        self.model = model
+        self._state = frozenset(model.variables)
+        self._timed = {"t"}
+        self._switches: dict[Expr, Expr] = {}
+        self._series = {name: self._line(name) for name in model.series}
+        self._timed.update(name for line in self._series.values() for name in line.names)
+        self.slots = sorted(self._timed - {"t"})
+        self.smooth = rewrite(self.with_slots(roots), self._switch)
+        self._breaks = self._find_breaks()
+        timetables = [part for event in model.events for part in (*event.at, event.every, event.until) if part]
+        # The parameters on which the timeline depends.
+        self.parameters = sorted(
+            {
+                name
+                for part in (*self._switches, *(root for root, _ in self._breaks), *timetables)
+                for name in part.names
+            }
+            & model.constants.keys()
+        )
+
+    def with_slots(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Replaces only the data series: for expressions that are evaluated at an instant."""
+        return substitute(roots, self._series)
+
+    def _line(self, name: str) -> Expr:
+        level = symbol(f"{name}:level")
+        if not self.model.series[name].interpolate:
+            return level
+        return level + symbol(f"{name}:slope") * (TIME - symbol(f"{name}:since"))
+
+    def _of_time_alone(self, node: Expr) -> bool:
+        return node.uses(self._timed) and not node.uses(self._state)
+
+    def _switch(self, node: Expr) -> Expr:
+        if node.op not in COMPARISONS or not self._of_time_alone(node):
+            return node
+        if node not in self._switches:
+            slot = self._switches[node] = symbol(f"switch:{len(self._switches)}")
+            self._timed.add(slot.name)
+            self.slots.append(slot.name)
+        return self._switches[node]
+
+    def _find_breaks(self) -> list[tuple[Expr, bool]]:
+        """Functions whose changes of sign are stops, inner ones first, each with whether it is a jump or kink."""
+        breaks: dict[Expr, bool] = {}
+        for root in (*self._switches, *self.smooth):
+            for node in ordered([root]):
+                if node.op in (*COMPARISONS, "min", "max", "abs") and self._of_time_alone(node):
+                    breaks[node.args[0] - node.args[1] if node.op != "abs" else node.args[0]] = True
+        outermost = ordered(self.smooth, lambda node: node.uses(self._state))
+        for slope in tangents([node for node in outermost if self._of_time_alone(node)], {"t": ONE}):
+            breaks.setdefault(slope, False)
+        return [(root, sharp) for root, sharp in breaks.items() if "t" in root.names]
+
+    def timeline(self, values: Values, end: float, also: Floats | None = None) -> Timeline:
+        timetables = [due_times(event, values, end) for event in self.model.events]
+        stops = np.array([0.0, end])
+        for times in (*timetables, *(series.times for series in self.model.series.values())):
+            stops = _insert(stops, times)
+        for root, sharp in self._breaks:
+            stops = _insert(stops, self._sign_changes(root, sharp, values, stops))
+        if also is not None:
+            stops = _insert(stops, also)
+        limits.require_within(len(stops), limits.STOPS, "jumps and turns in time", "model", "shorten the run")
+        due = np.zeros((len(stops), len(timetables)), dtype=bool)
+        for event, times in enumerate(timetables):
+            due[_nearest(stops, times), event] = True
+        inside = np.append((stops[:-1] + stops[1:]) / 2, end * (1 + RESOLUTION))
+        known = self._slots_at(inside, values)
+        slots = np.array([np.broadcast_to(known[name], stops.shape) for name in self.slots]).reshape(-1, len(stops))
+        return Timeline(stops, np.ascontiguousarray(slots.T), due)
+
+    def _slots_at(self, times: Floats, values: Values) -> Values:
+        known = values | {"t": times}
+        for name, series in self.model.series.items():
+            row = np.searchsorted(series.times, times, side="right")
+            slopes = np.concatenate([[0.0], np.diff(series.values) / np.diff(series.times), [0.0]])
+            latest = np.maximum(row - 1, 0)
+            known[f"{name}:level"], known[f"{name}:since"] = series.values[latest], series.times[latest]
+            known[f"{name}:slope"] = slopes[row]
+        for comparison, slot in self._switches.items():
+            known[slot.name] = evaluate([comparison], known)[0]
+        return known
+
+    def _sign_changes(self, function: Expr, sharp: bool, values: Values, stops: Floats) -> Floats:
+        low, high = stops[:-1], stops[1:]
+        (slope,) = tangents([function], {"t": ONE})
+        if "t" not in slope.names:
+            height, gradient = evaluate([function, slope], self._slots_at((low + high) / 2, values) | {"t": 0.0})
+            with np.errstate(all="ignore"):
+                crossings = np.broadcast_to(-np.divide(height, gradient), low.shape)
+            return crossings[(crossings > low) & (crossings < high)]
+        edges = self._isolate(function, sharp, values, stops)
+        signs = np.sign(evaluate([function], self._slots_at((edges[:-1] + edges[1:]) / 2, values))[0])
+        changes: Floats = edges[1:-1][np.diff(np.nan_to_num(signs, nan=2.0)) != 0]
+        return changes
+
+    def _isolate(self, function: Expr, sharp: bool, values: Values, stops: Floats) -> Floats:
+        """Splits the run until interval arithmetic proves that the function keeps its sign in each piece."""
+        (bounds,) = enclose([function], {"t": (symbol("t:low"), symbol("t:high"))})
+        low, high, edges = stops[:-1], stops[1:], [stops]
+        while len(low):
+            known = self._slots_at((low + high) / 2, values) | {"t:low": low, "t:high": high}
+            least, most = evaluate(bounds, known)
+            unsure = ~((least >= 0) | (most <= 0)) & (high - low > stops[-1] * RESOLUTION / 50)
+            if unsure.sum() * _SPLIT > _MOST_PIECES:
+                if sharp:
+                    problem = "a comparison in t switches too often to follow, or its two sides are always equal"
+                    raise ScenarioError(f"{problem}; the limit is {_MOST_PIECES // _SPLIT:,} switches", "model")
+                break
+            grid = np.linspace(low[unsure], high[unsure], _SPLIT + 1, axis=1)
+            low, high = grid[:, :-1].ravel(), grid[:, 1:].ravel()
+            edges.append(low)
+        return np.unique(np.concatenate(edges))
+
+
+def _nearest(stops: Floats, times: Floats) -> Array:
+    return np.searchsorted((stops[:-1] + stops[1:]) / 2, times)
+
+
+def _insert(stops: Floats, times: Floats) -> Floats:
+    """Adds the times that are inside the run and not already there. Earlier stops keep their exact values."""
+    slack = RESOLUTION * stops[-1]
+    new = np.unique(times[(times > 0) & (times < stops[-1])])
+    new = new[(np.diff(new, prepend=-np.inf) > slack) & (np.abs(stops[_nearest(stops, new)] - new) > slack)]
+    return np.sort(np.concatenate([stops, new]))

@@ -1,0 +1,85 @@
+"""Checks on a model's numbers that need no run. Values may be arrays, one entry for each point of a sweep."""
+
+from typing import Any
+
+import numpy as np
+
+from surto.errors import ScenarioError, quote
+from surto.model.events import due_times
+from surto.model.expression import Expr, evaluate, ordered
+from surto.model.model import Event, Flow, Model, Values
+
+# A rate such as 0.3 - 0.1*3 is zero, whatever rounding makes of it.
+ROUNDING = 1e-14
+
+
+def check_values(model: Model, values: Values) -> None:
+    for name in model.constants:
+        _require(
+            np.isfinite(values[name]), values[name], "not a finite number; check its expression", model.places[name]
+        )
+    start = model.start(values)
+    for name in (*model.compartments, *model.states):
+        _require(np.isfinite(start[name]), start[name], "not a finite initial value", model.places[name])
+    for name in model.compartments:
+        _require(start[name] >= 0, start[name], "negative; a compartment starts at 0 or more", model.places[name])
+    at_start = values | start | model.series_at(0.0) | {"t": 0.0}
+    for flow in model.flows:
+        # A rate that depends on the state is judged by the run, which knows when its source is empty.
+        if not flow.written.uses((*model.variables, *model.series, "t")):
+            rate = np.asarray(evaluate([flow.written], at_start)[0])
+            if not np.all(sound := np.isfinite(rate) & (rate >= -ROUNDING)):
+                raise rate_error(flow, float(rate[~sound][0]), 0.0)
+    for event in model.events:
+        _check_event(model, event, values)
+
+
+def _check_event(model: Model, event: Event, values: Values) -> None:
+    for move in event.moves:
+        if move.share.names <= values.keys():
+            share = evaluate([move.share], values)[0]
+            _require((share >= 0) & (share <= 1), share, "not a share; use 0 to 1", f"{event.place}.move.share")
+    for name, expression in event.sets.items():
+        if name in model.compartments and expression.names <= values.keys():
+            size = evaluate([expression], values)[0]
+            _require(np.isfinite(size) & (size >= 0), size, "negative or not finite", f"{event.place}.set.{name}")
+
+
+def _require(sound: Any, value: Any, problem: str, place: str) -> None:
+    if not np.all(sound):
+        raise ScenarioError(f"{np.asarray(value)[~np.asarray(sound)][0]:g} is {problem}", place)
+
+
+def rate_error(flow: Flow, rate: float, time: float) -> ScenarioError:
+    if rate < 0:
+        problem = f"has a negative rate ({rate:g}) at t = {time:g}; keep it at 0 or more, for example with max(0, …)"
+    else:
+        kind = "an infinite rate" if rate > 0 else "a rate that is not a number (NaN)"
+        problem = f"has {kind} at t = {time:g}; look for a division by zero, or the log or root of a negative value"
+    return ScenarioError(f"{flow.label} {problem}", flow.place)
+
+
+def idle_events(model: Model, values: Values, end: float) -> list[str]:
+    return [
+        f"{event.place}: it is not due before time.end, so it has no effect"
+        for event in model.events
+        if event.when is None and not len(due_times(event, values, end))
+    ]
+
+
+def refuse_equality(model: Model, stochastic: bool) -> None:
+    """A continuous quantity equals a value for an instant at most, so such a test would silently do nothing."""
+    continuous = {"t", *model.states, *(name for name, series in model.series.items() if series.interpolate)}
+    continuous.update(() if stochastic else model.compartments)
+    tested: list[tuple[Expr, str]] = [(flow.total, flow.place) for flow in model.flows]
+    tested += [(derivative, model.places[name]) for name, derivative in model.states.items()]
+    tested += [(event.when, f"{event.place}.when") for event in model.events if event.when]
+    for expression, place in tested:
+        moving: dict[Expr, str] = {}
+        for node in ordered([expression]):
+            cause = node.name if node.name in continuous else next((moving[a] for a in node.args if a in moving), "")
+            if cause and node.op in ("eq", "ne"):
+                problem = f"it tests {quote(cause)} for equality, but here that changes continuously"
+                raise ScenarioError(f'{problem}; use >= or <=, or an event with "at"', place)
+            if cause and node.op not in ("lt", "le"):
+                moving[node] = cause

@@ -1,0 +1,30 @@
+name: SEIR with hospital beds
+model:
+  description: >-
+    SEIR in which some cases go on to a ward (W), some of those to intensive care (U), and some of those die (D).
+    Patients in hospital do not transmit, and the dead meet nobody.
+  compartments: {S: population - I, E: 0, I: 10, W: 0, U: 0, R: 0, D: 0}
+  parameters:
+    population: 100000  # people at the start
+    beta: 0.3  # infections a day by one case among susceptibles
+    sigma: 1/3  # 1 / the latent period in days
+    gamma: 0.1  # 1 / the infectious period in days
+    mu: 0  # births and deaths a day for each person
+    h: 0.05  # the share of cases admitted to a ward
+    c: 0.2  # the share of ward patients who go on to intensive care
+    d: 0.3  # the share of intensive-care patients who die
+    ward_stay: 7  # mean days in the ward
+    icu_stay: 10  # mean days in intensive care
+  flows:
+    - {name: infection, from: S, to: E, rate: beta, by: I, among: [S, E, I, W, U, R]}
+    - {name: onset, from: E, to: I, rate: sigma}
+    - {name: recovery, from: I, to: R, rate: (1 - h)*gamma}
+    - {name: admission, from: I, to: W, rate: h*gamma}
+    - {name: discharge, from: W, to: R, rate: (1 - c)/ward_stay}
+    - {name: icu_admission, from: W, to: U, rate: c/ward_stay}
+    - {name: icu_discharge, from: U, to: R, rate: (1 - d)/icu_stay}
+    - {name: disease_death, from: U, to: D, rate: d/icu_stay}
+    - {name: birth, to: S, total: mu*(N - D)}
+    - {name: death, from: [S, E, I, W, U, R], rate: mu}
+time: {end: 300, unit: day}
+simulate: {engine: ode}

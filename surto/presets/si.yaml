@@ -1,0 +1,15 @@
+name: SI
+model:
+  description: >-
+    Infection for life. R0 = beta/mu.
+  compartments: {S: population - I, I: 1}
+  parameters:
+    population: 1000  # people at the start
+    beta: 0.3  # infections a day by one case among susceptibles
+    mu: 0  # births and deaths a day for each person
+  flows:
+    - {name: infection, from: S, to: I, rate: beta, by: I}
+    - {name: birth, to: S, total: mu*N}
+    - {name: death, from: [S, I], rate: mu}
+time: {end: 60, unit: day}
+simulate: {engine: ode}

@@ -1,0 +1,19 @@
+name: SIRS
+model:
+  description: >-
+    Immunity wanes. R0 = beta/(gamma + mu).
+  compartments: {S: population - I, I: 1, R: 0}
+  parameters:
+    population: 1000  # people at the start
+    beta: 0.3  # infections a day by one case among susceptibles
+    gamma: 0.1  # 1 / the infectious period in days
+    delta: 1/180  # 1 / the duration of immunity in days
+    mu: 0  # births and deaths a day for each person
+  flows:
+    - {name: infection, from: S, to: I, rate: beta, by: I}
+    - {name: recovery, from: I, to: R, rate: gamma}
+    - {name: waning, from: R, to: S, rate: delta}
+    - {name: birth, to: S, total: mu*N}
+    - {name: death, from: [S, I, R], rate: mu}
+time: {end: 730, unit: day}
+simulate: {engine: ode}

@@ -1,0 +1,1 @@
+"""A result as files: CSV tables and a self-contained page."""

@@ -1,0 +1,51 @@
+"""A summary as a few small tables of text, for a terminal or a page."""
+
+import math
+import re
+
+from surto.result import Figure, Result
+
+_STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
+_KINDS = {"peak": "peak", "peak_time": "at t", "final": "final", "total": "total"}
+
+
+def shown(value: Figure) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return value
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.5g}"
+
+
+def digest(result: Result) -> list[list[list[str]]]:
+    """Each table's first row is its header."""
+    summary = result.summary
+    singles: list[list[str]] = []
+    by_variable: dict[str, dict[str, str]] = {}
+    for name, value in summary.items():
+        if (statistic := _STATISTIC.search(name)) and name[: statistic.start()] in summary:
+            continue
+        text = shown(value)
+        if summary.get(f"{name}.q025") is not None:
+            text += f" ({shown(summary[f'{name}.q025'])} to {shown(summary[f'{name}.q975'])})"
+        kind, _, variable = name.partition(".")
+        if kind in _KINDS and variable:
+            by_variable.setdefault(variable, {})[kind] = text
+        else:
+            singles.append([name, text])
+    tables = [[["figure", _with_interval("value", singles)], *singles]] if singles else []
+    if by_variable:
+        kinds = [kind for kind in _KINDS if any(kind in row for row in by_variable.values())]
+        rows = [[name, *(row.get(kind, "") for kind in kinds)] for name, row in by_variable.items()]
+        tables.append([["variable", *(_with_interval(_KINDS[kind], rows) for kind in kinds)], *rows])
+    return tables
+
+
+def _with_interval(heading: str, rows: list[list[str]]) -> str:
+    return (
+        f"{heading} (95% interval)"
+        if any(" to " in cell and cell.endswith(")") for row in rows for cell in row)
+        else heading
+    )

@@ -1,0 +1,43 @@
+"""The report: one HTML file that needs no network."""
+
+from importlib.resources import files
+
+import jinja2
+import yaml
+
+from surto.reports.charts import charts
+from surto.reports.digest import digest, shown
+from surto.result import Result, plain_cells, row_count
+
+# Longer tables are left to their CSV files.
+_SHOWN_ROWS = 60
+_SHOWN_COLUMNS = 14
+
+
+def render_page(result: Result) -> str:
+    template = files("surto.reports").joinpath("report.html.jinja").read_text(encoding="utf-8")
+    scenario = result.provenance.get("scenario", {})
+    tables = {
+        name: [
+            list(table),
+            *([shown(cell) for cell in row] for row in zip(*map(plain_cells, table.values()), strict=True)),
+        ]
+        for name, table in result.tables.items()
+        if name != "series" and 0 < row_count(table) <= _SHOWN_ROWS and len(table) <= _SHOWN_COLUMNS
+    }
+    return (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(template)
+        .render(
+            title=scenario.get("name") or "Surto report",
+            description=scenario.get("description", ""),
+            warnings=result.warnings,
+            charts=charts(result),
+            digest=digest(result),
+            is_ensemble="replicates" in result.summary,
+            tables=tables,
+            provenance=result.provenance,
+            scenario=yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
+            plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
+        )
+    )

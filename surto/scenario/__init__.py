@@ -1,0 +1,1 @@
+"""Scenario files, the `Scenario` message, and the ways between them."""

@@ -1,0 +1,60 @@
+"""Reads the files that a scenario names into the scenario itself. Only the columns that it uses go in."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from google.protobuf.message import Message
+
+from surto.errors import ScenarioError, quote
+from surto.scenario.schema import walk
+from surto.tables.options import ReadOptions
+from surto.tables.reader import UserTable, read_table
+from surto.v1.table_pb2 import Source
+
+READ_OPTIONS = tuple(field.name for field in dataclasses.fields(ReadOptions))
+
+
+def attach_files(scenario: Message, folder: Path) -> None:
+    holder: Any = scenario
+    for message, place in list(walk(scenario)):
+        if isinstance(message, Source) and message.file:
+            try:
+                _attach(message, [entry.column or entry.name for entry in getattr(holder, "observe", [])], folder)
+            except ScenarioError as error:
+                raise ScenarioError(error.problem, place) from None
+        if any(field.message_type is Source.DESCRIPTOR for field in message.DESCRIPTOR.fields):
+            holder = message
+
+
+def _attach(source: Source, observed: list[str], folder: Path) -> None:
+    if source.columns:
+        raise ScenarioError("it has both file and columns; keep one")
+    if not source.time:
+        raise ScenarioError("say which column holds the dates or times, with time")
+    measured = [name for name in dict.fromkeys([source.column, *observed]) if name and name != source.time]
+    options = ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
+    table = read_table(folder / source.file, [source.time, *measured], options=options)
+    _add_times(source, table)
+    for name in measured:
+        source.columns.add(name=name).numbers.values.extend(table.numbers(name))
+    source.origin = table.name
+    source.notes.extend(table.notes)
+    for name in ("file", *READ_OPTIONS):
+        source.ClearField(name)  # type: ignore[arg-type]
+
+
+def _add_times(source: Source, table: UserTable) -> None:
+    column = source.columns.add(name=source.time)
+    if table.has_dates(source.time):
+        moments = table.dates(source.time)
+        missing = [moment is None for moment in moments]
+        column.texts.values.extend(moment.isoformat().removesuffix("T00:00:00") for moment in moments if moment)
+    else:
+        column.numbers.values.extend(table.numbers(source.time))
+        missing = [time != time for time in column.numbers.values]
+    if any(missing):
+        line = table.lines[missing.index(True)]
+        raise ScenarioError(
+            f"{quote(table.name)}: line {line} has no {quote(source.time)}; fill it in or remove the row"
+        )

@@ -1,0 +1,53 @@
+"""Refuses what the wire format allows but a scenario file could not say."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from google.protobuf import unknown_fields
+from google.protobuf.message import Message
+
+from surto import limits
+from surto.errors import ScenarioError, quote
+from surto.scenario.files import READ_OPTIONS
+from surto.scenario.loader import require_format
+from surto.scenario.schema import Field, given, is_keyed, join, key_of, walk
+from surto.v1.scenario_pb2 import Scenario
+from surto.v1.table_pb2 import Numbers, Source, Texts
+
+
+def check_integrity(scenario: Scenario) -> None:
+    require_format(scenario)
+    limits.require_within(scenario.ByteSize(), limits.SCENARIO_BYTES, "bytes of scenario and data", "")
+    limits.require_within(len(scenario.name), 200, "characters", "name")
+    if any(c < " " or "\x7f" <= c <= "\x9f" for c in scenario.name):
+        raise ScenarioError("it holds a line break or another control character; write it on one line", "name")
+    for count, (message, place) in enumerate(walk(scenario)):
+        limits.require_within(count, limits.SCENARIO_VALUES // 10, "entries", "")
+        _check_message(message, place)
+
+
+def _check_message(message: Message, place: str) -> None:
+    if len(unknown_fields.UnknownFieldSet(message)):
+        raise ScenarioError("it has a field that this version does not know; upgrade Surto", place)
+    if isinstance(message, Source):
+        for key in {"file", *READ_OPTIONS}.intersection(given(message)):
+            problem = "a server opens no files; read it and send its columns" if message.file else "it needs a file"
+            raise ScenarioError(problem, join(place, "file" if message.file else key))
+    if not isinstance(message, Numbers | Texts):
+        for field, value in message.ListFields():
+            _check_field(field, value if field.is_repeated else [value], join(place, key_of(field)))
+
+
+def _check_field(field: Field, items: Any, place: str) -> None:
+    if is_keyed(field):
+        name, count = Counter(item.name for item in items).most_common(1)[0]
+        if count > 1:
+            raise ScenarioError(f"{quote(name)} is repeated; keep one", place)
+    for item in items:
+        if isinstance(item, str):
+            limits.require_within(len(item), limits.TEXT_LENGTH, "characters", place)
+        elif isinstance(item, float) and not math.isfinite(item):
+            raise ScenarioError(f"{item} is not a finite number", place)
+        elif field.enum_type and item not in field.enum_type.values_by_number:
+            raise ScenarioError(f"this version does not know the value {item}; upgrade Surto", place)

@@ -1,0 +1,74 @@
+"""Loads a scenario, with its data, from a file or from Python values."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from surto import limits
+from surto.errors import ScenarioError
+from surto.scenario.decode import fill
+from surto.scenario.document import Node, from_python, parse_document
+from surto.scenario.encode import to_plain
+from surto.scenario.files import attach_files
+from surto.scenario.paths import line_of, override
+from surto.tables.text import decode, read_bytes
+from surto.v1.scenario_pb2 import Scenario
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+Overrides = Mapping[str, Any] | None
+FORMAT = 1
+
+
+def load(scenario: ScenarioLike, *, overrides: Overrides = None) -> Scenario:
+    """Reads a scenario and the data files that it names. The model is not checked: `check` does that.
+
+    `scenario` is a YAML or JSON file, the same content as a mapping, or a message. `overrides` replaces values by
+    path, as in {"model.parameters.beta": 0.4}.
+    """
+    with opened(scenario, overrides) as message:
+        return message
+
+
+@contextlib.contextmanager
+def opened(scenario: ScenarioLike, overrides: Overrides = None) -> Iterator[Scenario]:
+    """Like `load`, and gives a line number to any fault that is found inside the block."""
+    message, folder, document = Scenario(), Path(), Node(None)
+    if isinstance(scenario, Scenario) and not overrides:
+        message.CopyFrom(scenario)
+    else:
+        document, folder = _document(scenario)
+        for path, value in (overrides or {}).items():
+            document = override(document, path, value if isinstance(value, Node) else from_python(value))
+        _fill_scenario(message, document)
+    try:
+        attach_files(message, folder)
+        yield message
+    except ScenarioError as error:
+        raise ScenarioError(error.problem, error.place, error.line or line_of(document, error.place)) from None
+
+
+def _document(scenario: ScenarioLike) -> tuple[Node, Path]:
+    if isinstance(scenario, Scenario):
+        return from_python(to_plain(scenario)), Path()
+    if isinstance(scenario, Mapping):
+        return from_python(scenario), Path()
+    path = Path(scenario)
+    return parse_document(decode(read_bytes(path, limits.SCENARIO_BYTES))), path.parent
+
+
+def _fill_scenario(message: Scenario, document: Node) -> None:
+    if not isinstance(document.value, dict):
+        raise ScenarioError("this is not a scenario, which has keys such as model and time; see `surto examples`")
+    if "format" in document.value:
+        # First, because a later format's new keys would otherwise be called mistakes.
+        fill(message, Node({"format": document.value["format"]}))
+        require_format(message)
+        message.Clear()
+    fill(message, document)
+
+
+def require_format(message: Scenario) -> None:
+    if message.HasField("format") and message.format != FORMAT:
+        raise ScenarioError(f"this version reads format {FORMAT}, not {message.format}; upgrade Surto", "format")

@@ -1,0 +1,59 @@
+"""Paths such as `model.flows[1].rate`, in a document."""
+
+import re
+
+from surto.errors import ScenarioError, quote
+from surto.scenario.document import Node
+
+_PATH = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[[0-9]{1,9}\])*")
+
+
+def _steps(path: str) -> list[str]:
+    return re.findall(r"[^.\[\]]+", path)
+
+
+def _child(node: Node, step: str) -> Node | None:
+    if isinstance(node.value, dict):
+        return node.value.get(step)
+    if isinstance(node.value, list) and step.isdecimal() and int(step) < len(node.value):
+        return node.value[int(step)]
+    return None
+
+
+def line_of(root: Node, path: str) -> int | None:
+    """The line of the path, or of as much of it as the document has."""
+    node, line = root, None
+    for step in _steps(path):
+        if (child := _child(node, step)) is None:
+            break
+        node, line = child, child.line
+    return line
+
+
+def override(root: Node, path: str, value: Node) -> Node:
+    """A copy with one value replaced. Aliases share nodes, so nothing is changed in place."""
+    if not _PATH.fullmatch(path):
+        raise ScenarioError(f"{quote(path)} is not a path; write one such as model.flows[0].rate")
+    return _replace(root, _steps(path), value, path)
+
+
+def _replace(node: Node, steps: list[str], value: Node, path: str) -> Node:
+    if not steps:
+        return value
+    step, child = steps[0], _child(node, steps[0])
+    if isinstance(node.value, list):
+        if child is None:
+            raise ScenarioError(f"the list has {len(node.value)} entries, numbered from 0, and no {quote(step)}", path)
+        items = list(node.value)
+        items[int(step)] = _replace(child, steps[1:], value, path)
+        return Node(items, node.line)
+    if isinstance(node.value, str):
+        raise ScenarioError(f"{quote(node.value)} is a single value, so it has no {quote(step)}", path)
+    return Node((node.value or {}) | {step: _replace(child or Node(None), steps[1:], value, path)}, node.line)
+
+
+def without_lines(node: Node) -> Node:
+    """For a value that is in no file, where a line number would mislead."""
+    if isinstance(node.value, dict):
+        return Node({key: without_lines(child) for key, child in node.value.items()})
+    return Node([without_lines(item) for item in node.value] if isinstance(node.value, list) else node.value)

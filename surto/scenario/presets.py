@@ -1,0 +1,46 @@
+"""The built-in models. Each is a file in the scenario language, or a template of one."""
+
+from functools import cache
+from importlib.resources import files
+
+from surto import limits
+from surto.errors import ScenarioError, quote, remedy
+from surto.scenario.decode import fill
+from surto.scenario.document import parse_document
+from surto.v1.scenario_pb2 import Scenario
+
+_DEFAULT_STAGES = 2
+
+
+@cache
+def _files() -> dict[str, str]:
+    names = sorted(entry.name for entry in files("surto").joinpath("presets").iterdir())
+    return {name.partition(".")[0]: name for name in names if ".yaml" in name}
+
+
+def preset_names() -> list[str]:
+    return list(_files())
+
+
+def preset_text(name: str, stages: int | None = None) -> str:
+    """A whole scenario: the model, its unit of time, and an example run."""
+    if name not in _files():
+        raise ScenarioError(f"unknown preset {quote(name)}; {remedy(name, _files())}", "model.preset")
+    text = files("surto").joinpath("presets", _files()[name]).read_text(encoding="utf-8")
+    if not _files()[name].endswith(".jinja"):
+        if stages is not None:
+            raise ScenarioError(f"the preset {quote(name)} has no stages; remove this", "model.stages")
+        return text
+    if stages is not None and not 1 <= stages <= limits.STAGES:
+        raise ScenarioError(f"{stages} is outside the limits of 1 to {limits.STAGES}", "model.stages")
+    import jinja2  # Few runs need it.
+
+    count = stages or _DEFAULT_STAGES
+    template: jinja2.Template = jinja2.Template(text, trim_blocks=True, keep_trailing_newline=True)
+    return template.render(k=count, stages=range(1, count + 1))
+
+
+def load_preset(name: str, stages: int | None = None) -> Scenario:
+    preset = Scenario()
+    fill(preset, parse_document(preset_text(name, stages)))
+    return preset

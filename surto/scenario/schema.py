@@ -1,0 +1,82 @@
+"""How the messages' fields are spelt in scenario files."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from google.protobuf.message import Message
+
+from surto.v1 import spelling_pb2
+
+# The protobuf runtimes have no common type for descriptors.
+Descriptor = Any
+Field = Any
+
+
+def key_of(field: Field) -> str:
+    return str(field.GetOptions().Extensions[spelling_pb2.key] or field.name)
+
+
+@cache
+def fields_by_key(message: Descriptor) -> dict[str, Field]:
+    return {key_of(field): field for field in message.fields}
+
+
+def is_keyed(field: Field) -> bool:
+    return bool(field.GetOptions().Extensions[spelling_pb2.shorthand] == spelling_pb2.SHORTHAND_KEYED)
+
+
+def stand_in(message: Descriptor, kind: type) -> Field | None:
+    """The field that a scalar (str), a list or a mapping (dict) sets when it is written in place of the message."""
+    return _stand_ins(message).get(kind)
+
+
+@cache
+def _stand_ins(message: Descriptor) -> dict[type, Field]:
+    kinds = {
+        spelling_pb2.SHORTHAND_SCALAR: str,
+        spelling_pb2.SHORTHAND_LIST: list,
+        spelling_pb2.SHORTHAND_MAPPING: dict,
+    }
+    marks = ((field.GetOptions().Extensions[spelling_pb2.shorthand], field) for field in message.fields)
+    return {kinds[mark]: field for mark, field in marks if mark in kinds}
+
+
+@cache
+def words(enum: Descriptor) -> dict[str, int]:
+    """ENGINE_TAU_LEAP is spelt tau_leap."""
+    prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
+    return {value.name.removeprefix(prefix).lower(): value.number for value in enum.values[1:]}
+
+
+def word_of(message: Message, field: str) -> str:
+    """An enum field's word, or "" when it is not set."""
+    spelt = {number: word for word, number in words(message.DESCRIPTOR.fields_by_name[field].enum_type).items()}
+    return spelt.get(getattr(message, field), "")
+
+
+def given(message: Message) -> list[str]:
+    """The keys that are set."""
+    return [key_of(field) for field, _ in message.ListFields()]
+
+
+def join(place: str, key: str) -> str:
+    return f"{place}.{key}" if place else key
+
+
+def walk(message: Message, place: str = "") -> Iterator[tuple[Message, str]]:
+    """The message and all those inside it, each with its place in a file."""
+    yield message, place
+    for field, value in message.ListFields():
+        if field.message_type is None:
+            continue
+        here = place if field is stand_in(message.DESCRIPTOR, dict) else join(place, key_of(field))
+        if not field.is_repeated:
+            yield from walk(value, here)
+            continue
+        for i, item in enumerate(value):
+            yield from walk(item, join(here, _shown(item.name)) if is_keyed(field) else f"{here}[{i}]")
+
+
+def _shown(name: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in name[:64])

@@ -1,0 +1,118 @@
+"""The part of a scenario that every study shares: its model, checked and on its clock."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from surto.clock import Clock
+from surto.errors import ScenarioError
+from surto.model.build import build_model
+from surto.model.model import Model
+from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, StateSpec, Written
+from surto.scenario.presets import load_preset
+from surto.scenario.schema import word_of
+from surto.scenario.sources import read_series
+from surto.scenario.timing import read_clock
+from surto.v1 import model_pb2
+from surto.v1.scenario_pb2 import Scenario
+
+
+@dataclass(frozen=True)
+class Setting:
+    model: Model
+    clock: Clock
+    warnings: list[str]
+
+    def description(self) -> dict[str, object]:
+        """For a result's provenance: what a reader needs that a preset may have left out of the scenario."""
+        model = self.model
+        kinds = dict.fromkeys(model.reported, "output") | dict.fromkeys(model.compartments, "compartment")
+        kinds |= dict.fromkeys(model.states, "state") | dict.fromkeys(model.counted, "flow")
+        return {"unit": self.clock.unit, "variables": kinds}
+
+
+def read_setting(scenario: Scenario) -> Setting:
+    written = scenario.model
+    stages = written.stages if written.HasField("stages") else None
+    if stages is not None and not written.preset:
+        raise ScenarioError("only a preset has stages; name one, or remove this", "model.stages")
+    preset = load_preset(written.preset, stages) if written.preset else Scenario()
+    clock = read_clock(scenario.time, word_of(preset.time, "unit"))
+    warnings = []
+    if clock.unit != "day" and not scenario.time.unit:
+        warnings.append(f"time.unit: the preset counts time in {clock.unit}s, so t and every rate here do too")
+    spec = ModelSpec()
+    _overlay(spec, preset.model, f"preset {written.preset}", clock, warnings)
+    spec.preset_parameters = frozenset(spec.parameters)
+    spec.inherited = spec.preset_parameters - {parameter.name for parameter in written.parameters}
+    _overlay(spec, written, "model", clock, warnings)
+    model = build_model(spec, clock.time_of)
+    return Setting(model, clock, [*warnings, *model.warnings])
+
+
+def _overlay(spec: ModelSpec, model: model_pb2.Model, place: str, clock: Clock, warnings: list[str]) -> None:
+    """Adds a model's entries. One with a name that is already there takes the earlier one's place."""
+    spec.compartments |= _definitions(model.compartments, f"{place}.compartments", "its initial value")
+    spec.outputs |= _definitions(model.outputs, f"{place}.outputs", "its expression")
+    for parameter in model.parameters:
+        here = f"{place}.parameters.{parameter.name}"
+        if parameter.HasField("data"):
+            spec.parameters[parameter.name] = read_series(parameter.data, clock, here, warnings)
+        else:
+            spec.parameters[parameter.name] = _required(parameter.expression, here, "its value")
+    for state in model.states:
+        spec.states[state.name] = _state(state, f"{place}.states.{state.name}", spec.states.get(state.name))
+    flows = [_flow(flow, f"{place}.flows[{i}]") for i, flow in enumerate(model.flows)]
+    replaced = {flow.name for flow in flows} - {""}
+    spec.flows = [flow for flow in spec.flows if flow.name not in replaced] + flows
+    spec.events += [_event(event, f"{place}.events[{i}]") for i, event in enumerate(model.events)]
+    spec.infected = list(model.infected) or spec.infected
+
+
+def _optional(text: str, place: str) -> Written | None:
+    return Written(text, place) if text.strip() else None
+
+
+def _required(text: str, place: str, what: str) -> Written:
+    if not text.strip():
+        raise ScenarioError(f"it is missing; give {what}", place)
+    return Written(text, place)
+
+
+def _definitions(entries: Iterable[model_pb2.Definition], place: str, what: str) -> dict[str, Written]:
+    return {entry.name: _required(entry.expression, f"{place}.{entry.name}", what) for entry in entries}
+
+
+def _state(state: model_pb2.State, place: str, base: StateSpec | None) -> StateSpec:
+    def part(key: str) -> Written:
+        inherited: Written | None = None if getattr(state, key) else getattr(base, key, None)
+        return inherited or _required(getattr(state, key), f"{place}.{key}", "a number or an expression")
+
+    return StateSpec(part("initial"), part("derivative"), place)
+
+
+def _flow(flow: model_pb2.Flow, place: str) -> FlowSpec:
+    return FlowSpec(
+        place=place,
+        name=flow.name,
+        sources=list(flow.sources),
+        target=flow.target,
+        change=_definitions(flow.change, f"{place}.change", "a whole number"),
+        rate=_optional(flow.rate, f"{place}.rate"),
+        total=_optional(flow.total, f"{place}.total"),
+        by={entry.name: Written(entry.expression, f"{place}.by.{entry.name}") for entry in flow.by},
+        among=list(flow.among),
+        infection=flow.infection if flow.HasField("infection") else bool(flow.by),
+    )
+
+
+def _event(event: model_pb2.Event, place: str) -> EventSpec:
+    move = MoveSpec(list(event.move.sources), event.move.target, _optional(event.move.share, f"{place}.move.share"))
+    return EventSpec(
+        place=place,
+        at=[_required(time, f"{place}.at", "a time or a date") for time in event.at],
+        every=_optional(event.every, f"{place}.every"),
+        until=_optional(event.until, f"{place}.until"),
+        when=_optional(event.when, f"{place}.when"),
+        move=move if event.HasField("move") else None,
+        set=_definitions(event.set, f"{place}.set", "its new value"),
+    )

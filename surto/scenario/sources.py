@@ -1,0 +1,112 @@
+"""Puts the data of a `Source` on a run's clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from surto.arrays import Floats
+from surto.clock import Clock
+from surto.errors import ScenarioError, quote, remedy
+from surto.model.spec import Series
+from surto.scenario.schema import given, word_of
+from surto.v1.table_pb2 import Column, Source
+
+
+@dataclass(frozen=True)
+class TimedRows:
+    """Rows in order of time, with no two at the same time. `values` has a column for each name; a gap is NaN."""
+
+    times: Floats
+    values: Floats
+
+
+def timed_rows(source: Source, names: Sequence[str], clock: Clock, place: str) -> TimedRows:
+    if not source.columns:
+        raise ScenarioError("it has no data; give a file, or columns", place)
+    if not source.time:
+        raise ScenarioError("say which column holds the dates or times, with time", place)
+    time = _column(source, source.time, place)
+    times = _times(time, clock, place)
+    if not len(times):
+        raise ScenarioError("it has a header but no rows", place)
+    values = np.column_stack([_numbers(_column(source, name, place), len(times), place) for name in names])
+    distinct, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
+    how = word_of(source, "combine")
+    if not how and counts.max() > 1:
+        row = first[counts.argmax()]
+        shown = time.texts.values[row] if time.texts.values else f"{times[row]:g}"
+        advice = "remove the repeats, or add the option combine: sum or combine: mean"
+        raise ScenarioError(f"{counts.max()} rows have the time {quote(shown)}; {advice}", place)
+    sums, known = np.zeros((2, len(distinct), len(names)))
+    np.add.at(sums, group, np.nan_to_num(values))
+    np.add.at(known, group, ~np.isnan(values))
+    if how == "mean":
+        return TimedRows(distinct, np.where(known > 0, sums / np.maximum(known, 1), np.nan))
+    # A sum with a part missing would be too low, so it is a gap.
+    return TimedRows(distinct, np.where(known == counts[:, None], sums, np.nan))
+
+
+def _column(source: Source, name: str, place: str) -> Column:
+    columns = {column.name: column for column in source.columns}
+    if name not in columns:
+        raise ScenarioError(f"there is no column {quote(name)}; {remedy(name, columns)}", place)
+    return columns[name]
+
+
+def _numbers(column: Column, rows: int, place: str) -> Floats:
+    values = np.array(column.numbers.values)
+    if column.WhichOneof("cells") in ("texts", "flags") or np.isinf(values).any():
+        raise ScenarioError(f"the column {quote(column.name)} must hold finite numbers, or null for a gap", place)
+    if len(values) != rows:
+        raise ScenarioError(f"the column {quote(column.name)} has {len(values)} values for {rows} times", place)
+    return values
+
+
+def _times(column: Column, clock: Clock, place: str) -> Floats:
+    if not column.texts.values:
+        times = _numbers(column, len(column.numbers.values), place)
+        if np.isnan(times).any():
+            raise ScenarioError(f"row {np.isnan(times).argmax() + 1} has no time; fill it in or remove the row", place)
+        return times
+    moments = []
+    for text in column.texts.values:
+        try:
+            moments.append(datetime.fromisoformat(text).replace(tzinfo=None))
+        except ValueError:
+            raise ScenarioError(f"{quote(text)} is not a date; write YYYY-MM-DD", place) from None
+    return np.array([clock.time_of(moment, place) for moment in moments])
+
+
+def refuse_keys(source: Source, keys: set[str], place: str) -> None:
+    for key in sorted(keys.intersection(given(source))):
+        raise ScenarioError("it has no effect here; remove it", f"{place}.{key}")
+
+
+def outside_run(times: Floats, clock: Clock, place: str) -> ScenarioError:
+    problem = f"its rows run from t = {times[0]:g} to {times[-1]:g}, outside the run from 0 to {clock.end:g}"
+    return ScenarioError(f"{problem}; check time.start_date and time.end, and that dates are saved as dates", place)
+
+
+def read_series(source: Source, clock: Clock, place: str, warnings: list[str]) -> Series:
+    if not source.column:
+        raise ScenarioError("say which column holds the values, with column", place)
+    rows = timed_rows(source, [source.column], clock, place)
+    known = ~np.isnan(rows.values[:, 0])
+    times, values = rows.times[known], rows.values[known, 0]
+    if not len(times):
+        raise ScenarioError(f"the column {quote(source.column)} has no values", place)
+    # A held value stands for the interval after its row, so the last one covers one more of those.
+    covered = times[-1] + (0.0 if source.interpolate or len(times) < 2 else times[-1] - times[-2])
+    if times[0] > clock.end or covered < 0:
+        raise outside_run(times, clock, place)
+    notes = list(source.notes)
+    if gaps := int((~known).sum()):
+        notes.append(f"{gaps} row(s) have no value, and are bridged from the rows beside them")
+    if times[0] > 0:
+        notes.append(f"the data start at t = {times[0]:g}, so their first value is used before that")
+    if covered < clock.end * (1 - 1e-9):
+        notes.append(f"the data end at t = {times[-1]:g}, so their last value is used after that")
+    warnings += [f"{place}: {note}" for note in notes]
+    return Series(times, values, source.interpolate, place)

@@ -1,0 +1,36 @@
+"""Which module, service and RPC each study has. Light enough for the client to import."""
+
+from dataclasses import dataclass
+
+from surto.errors import ScenarioError
+from surto.scenario.schema import word_of
+from surto.v1.scenario_pb2 import Scenario
+
+
+@dataclass(frozen=True)
+class Route:
+    study: str
+    # The service's name is its queue's too.
+    service: str
+    # The class, as module:name within this package.
+    maker: str
+
+    @property
+    def rpc(self) -> str:
+        return self.study.capitalize()
+
+
+ROUTES = {
+    "simulate/ode": Route("simulate", "ode", "trajectory:Trajectory"),
+    "simulate/gillespie": Route("simulate", "stochastic", "ensemble:Ensemble"),
+    "fit": Route("fit", "ode", "fit:Fit"),
+}
+QUEUES = tuple(dict.fromkeys(route.service for route in ROUTES.values()))
+
+
+def route_of(scenario: Scenario) -> Route:
+    study = scenario.WhichOneof("study")
+    if study is None:
+        studies = ", ".join(dict.fromkeys(route.study for route in ROUTES.values()))
+        raise ScenarioError(f"the scenario names no study; add one of {studies}")
+    return ROUTES[f"simulate/{word_of(scenario.simulate, 'engine') or 'ode'}" if study == "simulate" else study]

@@ -1,0 +1,63 @@
+"""The steps that `surto run`, the services and the workers all take."""
+
+import io
+import platform
+import secrets
+from collections.abc import Iterable
+from importlib import import_module
+from importlib.metadata import version
+
+import numpy as np
+
+import surto
+from surto.errors import ScenarioError
+from surto.monitor import Monitor
+from surto.result import Result
+from surto.scenario.encode import to_plain
+from surto.scenario.integrity import check_integrity
+from surto.studies.catalogue import route_of
+from surto.studies.study import Part, Study
+from surto.v1.scenario_pb2 import Scenario
+
+
+def with_seed(scenario: Scenario) -> Scenario:
+    seeded = Scenario()
+    seeded.CopyFrom(scenario)
+    if not seeded.HasField("seed"):
+        seeded.seed = secrets.randbits(48)  # Small enough for any JSON reader to keep exactly.
+    return seeded
+
+
+def check_study(scenario: Scenario) -> Study:
+    check_integrity(scenario)
+    module, name = route_of(scenario).maker.split(":")
+    study: Study = getattr(import_module(f"surto.studies.{module}"), name)(scenario)
+    return study
+
+
+def merge_study(study: Study, scenario: Scenario, parts: Iterable[Part], monitor: Monitor, seconds: float) -> Result:
+    result = study.merge(parts, monitor)
+    result.warnings = list(dict.fromkeys([*study.warnings, *result.warnings]))
+    libraries = {"python": platform.python_version()} | {name: version(name) for name in ("numpy", "numba", "scipy")}
+    result.provenance |= {"version": surto.__version__, "libraries": libraries, "seconds": round(seconds, 3)}
+    add_scenario(result, scenario)
+    return result
+
+
+def add_scenario(result: Result, scenario: Scenario) -> None:
+    result.provenance |= {"seed": scenario.seed, "scenario": to_plain(scenario)}
+
+
+def out_of_time(seconds: float) -> ScenarioError:
+    return ScenarioError(f"a part of the run passed the time limit of {seconds:,g} seconds; make the scenario smaller")
+
+
+def pack(part: Part) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **part)
+    return buffer.getvalue()
+
+
+def unpack(content: bytes) -> Part:
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        return dict(archive)

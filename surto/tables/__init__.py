@@ -1,0 +1,1 @@
+"""The one reader for tables as people save them."""

@@ -1,0 +1,35 @@
+"""What a user may say about a file when the file itself does not."""
+
+import codecs
+from dataclasses import dataclass
+
+from surto.errors import ScenarioError, quote, remedy
+
+_CHOICES = {"decimal": ("point", "comma"), "dates": ("day_first", "month_first"), "dash": ("zero", "gap")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """An empty option is detected."""
+
+    encoding: str = ""
+    delimiter: str = ""
+    decimal: str = ""
+    dates: str = ""
+    sheet: str = ""
+    dash: str = ""
+
+    def __post_init__(self) -> None:
+        for option, choices in _CHOICES.items():
+            if (value := getattr(self, option)) and value not in choices:
+                raise ScenarioError(f"{option} cannot be {quote(value)}; {remedy(value, choices)}")
+        if len(self.delimiter) > 1 or self.delimiter in ('"', "\n", "\r"):
+            raise ScenarioError(
+                f'the delimiter cannot be {quote(self.delimiter)}; give one character, such as ";" or "\\t"'
+            )
+        try:
+            b"\0\0\0\0".decode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, ValueError):
+            raise ScenarioError(
+                f'unknown encoding {quote(self.encoding)}; use one such as "utf-8" or "cp1252"'
+            ) from None

@@ -1,0 +1,1 @@
+"""The Celery app, its one task and the reaper. Internal."""

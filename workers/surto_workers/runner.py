@@ -1,0 +1,66 @@
+"""What a worker does with one message."""
+
+import contextlib
+import logging
+import os
+import socket
+from datetime import UTC, datetime
+
+import surto
+from surto.errors import ScenarioError, Stopped
+from surto.monitor import Monitor
+from surto.studies.steps import check_study, merge_study, out_of_time, pack, unpack
+from surto.v1.scenario_pb2 import Scenario
+from surto_storage import results
+from surto_storage.database import Database
+from surto_storage.leases import Lease, Leases
+from surto_storage.ledger import Ledger, NoSuchJob, Ticket
+from surto_storage.settings import Settings
+from surto_workers.heartbeat import Heartbeat
+
+log = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self.ledger, self.settings = Ledger(database), settings
+        self.leases = Leases(database, settings.lease_seconds, settings.max_attempts)
+
+    def handle(self, job_id: str, shard: int) -> list[Ticket]:
+        """Returns the tickets that follow from it."""
+        lease = self.leases.claim(job_id, shard, f"{socket.gethostname()}:{os.getpid()}")
+        if lease is not None:
+            with contextlib.suppress(Stopped, NoSuchJob):  # Cancelled, or taken over: this attempt has no say.
+                return self._attempt(lease)
+        return []
+
+    def _attempt(self, lease: Lease) -> list[Ticket]:
+        heartbeat = Heartbeat(self.leases, lease, self.settings.shard_seconds)
+        try:
+            with heartbeat:
+                return self._work(lease, heartbeat.monitor)
+        except Stopped:
+            if heartbeat.timed_out:
+                self.leases.fail(lease, str(out_of_time(self.settings.shard_seconds)), scenario_at_fault=True)
+        except ScenarioError as error:
+            self.leases.fail(lease, str(error), scenario_at_fault=True)
+        except Exception as error:
+            log.exception("job %s: %s failed", lease.job.id, lease.label)
+            return self.leases.release(lease, f"the worker met an error ({type(error).__name__}); its log has more")
+        return []
+
+    def _work(self, lease: Lease, monitor: Monitor) -> list[Ticket]:
+        job = lease.job
+        scenario = Scenario.FromString(self.ledger.scenario(job.id))
+        study = check_study(scenario)
+        if (job.version, job.shards) != (surto.__version__, study.shards):
+            # Shards from two versions would merge into a result that neither gives.
+            problem = f"it was planned by Surto {job.version}, and this worker runs {surto.__version__}; rerun it"
+            self.leases.fail(lease, problem, scenario_at_fault=False)
+            return []
+        if not lease.is_merge:
+            return self.leases.finish(lease, pack(study.run(lease.shard, monitor)))
+        seconds = (datetime.now(UTC) - job.started_at).total_seconds()
+        parts = map(unpack, self.leases.outputs(lease))
+        results.store(self.leases, lease, merge_study(study, scenario, parts, monitor, seconds))
+        return []
