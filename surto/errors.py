@@ -12,6 +12,7 @@ class ScenarioError(SurtoError):
     """The input is at fault. `place` is a path such as `model.flows[1].rate`, and may be empty."""
 
     def __init__(self, problem: str, place: str = "", line: int | None = None) -> None:
+        problem, place = _printable(problem), _printable(place[:200])
         super().__init__(problem, place, line)
         self.problem, self.place, self.line = problem, place, line
 
@@ -24,11 +25,14 @@ class Stopped(SurtoError):
     """The work was told to stop, and did."""
 
 
+def _printable(text: str) -> str:
+    """With no control characters, so that it is safe in a terminal, a header or a database."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def quote(text: object, longest: int = 60) -> str:
-    """A user's text, short and free of control characters, so that it is safe in a terminal or a header."""
     whole = str(text)
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:longest])
-    return f'"{shown}…"' if len(whole) > longest else f'"{shown}"'
+    return f'"{_printable(whole[:longest])}{"…" * (len(whole) > longest)}"'
 
 
 def remedy(word: str, known: Iterable[str], otherwise: str = "") -> str:

@@ -7,12 +7,13 @@ source, the versions and the processor.
 import contextlib
 import hashlib
 import os
+import pickle
 import shutil
 import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -63,25 +64,43 @@ def _caching_in(folder: Path) -> Iterator[None]:
             numba.config.CACHE_DIR = previous
 
 
-def _jit(function: Function, **options: Any) -> Function:
+def _jit(function: Function, **options: bool) -> Function:
     # Kernels allocate nothing, so they can do without reference counts.
-    with _caching_in(_folder(_fingerprint())):
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, **options)(function))
+    compile_ = numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
+    return cast(Function, compile_(function))
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. It releases the interpreter, so heartbeats go on."""
-    return _jit(function, no_cfunc_wrapper=True)
+    with _caching_in(_folder(_fingerprint())):
+        compiled: Any = _jit(function, cache=True, nogil=True)
+
+    @wraps(function)
+    def run(*args: Any) -> Any:
+        if not compiled.signatures:
+            _load(compiled, tuple(map(numba.typeof, args)))
+        return compiled(*args)
+
+    return cast(Function, run)
+
+
+def _load(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    with _lock:
+        try:
+            dispatcher.compile(signature)
+        except (EOFError, pickle.UnpicklingError):  # A power cut can leave a cached file short.
+            shutil.rmtree(dispatcher.stats.cache_path, ignore_errors=True)
+            dispatcher.compile(signature)
 
 
 def part(function: Function) -> Function:
-    """A piece of a kernel, which only compiled code calls."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy", _nrt=False)(function))
+    """A piece of a kernel. Only compiled code may call it."""
+    return _jit(function, no_cpython_wrapper=True, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel that is too hot to be a call."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function))
+    """A `part` that is too hot to be a call."""
+    return _jit(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def address_of(source: str, signature: str) -> int:

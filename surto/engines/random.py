@@ -30,6 +30,8 @@ def _ziggurat() -> Floats:
 
 _EDGES = _ziggurat()
 _HEIGHTS = np.exp(-_EDGES)
+# exp(x) to full precision across the widest overhang of a layer, 0.76.
+_TAYLOR = np.array([1 / math.factorial(k) for k in range(17, -1, -1)])
 
 
 @inlined
@@ -67,17 +69,24 @@ def unit(bits: Word) -> float:
 
 @inlined
 def exponential_from(s0: Word, s1: Word, s2: Word, s3: Word) -> tuple[Word, Word, Word, Word, float]:
+    """Calls no library function, even on its rare paths: a call would push the caller's state out of registers."""
+    passed = 0.0
     while True:
         s0, s1, s2, s3, bits = advance(s0, s1, s2, s3)
         layer = bits & U(255)
-        x = unit(bits) * _EDGES[layer]
-        if x < _EDGES[layer + U(1)]:
-            return s0, s1, s2, s3, x
-        s0, s1, s2, s3, bits = advance(s0, s1, s2, s3)
+        x, inner = unit(bits) * _EDGES[layer], _EDGES[layer + U(1)]
+        if x < inner:
+            return s0, s1, s2, s3, passed + x
         if layer == 0:
-            return s0, s1, s2, s3, _EDGES[1] - math.log(1.0 - unit(bits))
-        if _HEIGHTS[layer] + unit(bits) * (_HEIGHTS[layer + U(1)] - _HEIGHTS[layer]) < math.exp(-x):
-            return s0, s1, s2, s3, x
+            passed += inner  # The tail is the whole law again, shifted.
+            continue
+        s0, s1, s2, s3, bits = advance(s0, s1, s2, s3)
+        low, high = _HEIGHTS[layer], _HEIGHTS[layer + U(1)]
+        decay = 0.0
+        for coefficient in _TAYLOR:
+            decay = decay * (inner - x) + coefficient
+        if low + unit(bits) * (high - low) < high * decay:
+            return s0, s1, s2, s3, passed + x
 
 
 @part

@@ -97,4 +97,5 @@ def due_times(event: Event, values: Values, end: float) -> Floats:
         count = max(0.0, np.floor((last + slack - first) / every) + 1)
         limits.require_within(count, limits.STOPS, "repeats", f"{event.place}.every", "repeat it less often")
         times = first + every * np.arange(count)
-    return np.clip(times[times <= end + slack], 0, end)
+    due: Floats = np.minimum(times[times <= end + slack], end)
+    return due

@@ -16,7 +16,7 @@ _KINDS = {str: "a single value", list: "a list", dict: "a mapping"}
 
 
 def _fault(problem: str, place: str, node: Node) -> ScenarioError:
-    return ScenarioError(problem, "".join(c if c.isprintable() else "?" for c in place[:200]), node.line)
+    return ScenarioError(problem, place, node.line)
 
 
 def _wrong_kind(wanted: str, place: str, node: Node) -> ScenarioError:

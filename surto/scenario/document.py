@@ -6,6 +6,7 @@ Scalars stay text: the schema decides what is a number. So `1e-6` is one, and `N
 import json
 import numbers
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -29,6 +30,8 @@ class Node:
 
 
 def parse_document(text: str) -> Node:
+    # Text from a web page or a chat has no-break spaces, which YAML would not count as indentation, and fences.
+    text = re.sub(r"^```\w*[ \r]*$", "", text.replace("\u00a0", " "), flags=re.M)
     try:
         return _Composer(text).document()
     except yaml.YAMLError as error:
@@ -47,9 +50,15 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _syntax_error(error: yaml.YAMLError, text: str) -> ScenarioError:
     mark = getattr(error, "problem_mark", None)
-    problem = getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read")
+    problem = str(getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read"))
+    if "nesting depth" in problem:
+        return ScenarioError(f"it is nested deeper than the limit of {limits.SCENARIO_DEPTH}")
     source = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
-    advice = "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotation marks"
+    advice = (
+        "indent with spaces, not tabs"
+        if re.search(r"^ *\t", text, re.M)
+        else "check the indentation, brackets and quotation marks"
+    )
     shown = f" in {quote(source.strip())}" if source.strip() else ""
     return ScenarioError(f"not valid YAML: {problem}{shown}; {advice}", line=mark.line + 1 if mark else None)
 

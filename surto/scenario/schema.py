@@ -75,8 +75,4 @@ def walk(message: Message, place: str = "") -> Iterator[tuple[Message, str]]:
             yield from walk(value, here)
             continue
         for i, item in enumerate(value):
-            yield from walk(item, join(here, _shown(item.name)) if is_keyed(field) else f"{here}[{i}]")
-
-
-def _shown(name: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in name[:64])
+            yield from walk(item, join(here, item.name) if is_keyed(field) else f"{here}[{i}]")

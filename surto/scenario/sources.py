@@ -86,7 +86,9 @@ def refuse_keys(source: Source, keys: set[str], place: str) -> None:
 
 def outside_run(times: Floats, clock: Clock, place: str) -> ScenarioError:
     problem = f"its rows run from t = {times[0]:g} to {times[-1]:g}, outside the run from 0 to {clock.end:g}"
-    return ScenarioError(f"{problem}; check time.start_date and time.end, and that dates are saved as dates", place)
+    if 20_000 < times[0] <= times[-1] < 70_000:
+        return ScenarioError(f"{problem}; these look like a spreadsheet's day numbers, so format them as dates", place)
+    return ScenarioError(f"{problem}; check time.start_date and time.end", place)
 
 
 def read_series(source: Source, clock: Clock, place: str, warnings: list[str]) -> Series:

@@ -70,7 +70,9 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     try:
         for cells in reader:
             row: list[Cell] = [tidy(cell) for cell in cells]
-            if reader.line_num > line + 1 and any(cell.count(delimiter) >= cell.count("\n") > 1 for cell in cells):
+            if reader.line_num > line + 1 and any(
+                cell.count(delimiter) >= cell.strip().count("\n") > 1 for cell in cells
+            ):
                 raise csv.Error  # The quotation has swallowed whole rows.
             if any(row):
                 yield line, row

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import unicodedata
 import zlib
 from pathlib import Path
@@ -16,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -40,28 +42,39 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def decode(content: bytes, encoding: str = "") -> str:
-    """A byte-order mark decides, then `encoding`. Otherwise text that is not Unicode is read as Western European."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _guess(content)
+    """A byte-order mark decides, then `encoding`. Otherwise whatever is not Unicode is read as Western European."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _wide_encoding(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding) if encoding else _unmarked(content)
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ScenarioError(f"line {line} is not valid {encoding}; save the file as UTF-8") from None
     # Old systems end or pad a file with these, and joining files leaves marks in the middle.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
-        raise ScenarioError("the file is not text; save it as UTF-8 text")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ScenarioError(f"line {line} has a NUL byte, so the file is damaged or is not text; save it as UTF-8")
     return unicodedata.normalize("NFC", text)
 
 
-def _guess(content: bytes) -> str:
+def _wide_encoding(content: bytes) -> str:
     head = content[:4096].rstrip(b"\0")
-    if head.count(0) > len(head) / 4:
-        return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            content.decode(encoding)
-        except UnicodeError:
-            continue
-        return encoding
-    return "latin-1"
+    if head.count(0) <= len(head) / 4:
+        return ""
+    return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+
+
+def _unmarked(content: bytes) -> str:
+    text = content.decode("utf-8", "surrogateescape")
+    runs = [len(run) for run in re.findall("[\udc80-\udc9f\udca1-\udcff]+", text[:1_000_000])]
+    # Western words have an accent here and there. Other scripts have whole runs of such bytes.
+    if sum(run for run in runs if run > 2) > sum(runs) / 2:
+        advice = "save it as UTF-8 or, for a table, add the option encoding"
+        raise ScenarioError(f"its encoding is neither Unicode nor Western European; {advice}")
+    if not re.search("[\udc80-\udcff]", text):
+        return text
+    # A file may be UTF-8 with a few stray bytes. In a wholly Western one, any valid UTF-8 is an accident.
+    strays = len(re.findall("[\udc80-\udcff]", text[:1_000_000]))
+    if len(re.findall("[^\0-\x7f]", text[:1_000_000])) - strays < strays / 10:
+        text = content.decode("ascii", "surrogateescape")
+    return text.translate(_WESTERN)

@@ -35,11 +35,9 @@ class Gillespie:
         self.program, self.values, self.start, self.monitor = Program(model, stochastic=True), values, start, monitor
         varies = any("t" in rate.names for rate in self.program.totals)
         self.course = self.program.course(values, times, end, np.linspace(0, end, _WINDOWS + 1) if varies else None)
-        self._integrator, self._loop = None, 0
-        if model.states or self.program.comparisons or (varies and not self._can_thin(self.course)):
-            self._integrator = Integrator(self.program, OdeOptions(), monitor)
-        else:
-            self._loop = address_of(loop_source(self.program), LOOP)
+        self.uses_loop = not (model.states or self.program.comparisons) and (not varies or self._can_thin(self.course))
+        self._loop = address_of(loop_source(self.program), LOOP) if self.uses_loop else 0
+        self._integrator = None if self.uses_loop else Integrator(self.program, OdeOptions(), monitor)
         self._constants = self.program.constants.fill(values | {DRAIN: 0.0}, 1)
 
     def _can_thin(self, course: Course) -> bool:

@@ -109,7 +109,14 @@ def _follow(course: Course, solver: Solver, run: Run, out: Floats) -> int:
                 if method >= EULER or proposed < 2e-16 * t + 1e-40 * end:
                     return _give_up(solver, run, t)
                 continue
-            t, has_slope, code = _accept(course, solver, run, t, h, stop if reaches_stop else t + h, out)
+            jump = next_jump(work, len(run.y) - 1) if course.stochastic else NEVER
+            change = first_change(course, run, work, t, h, min(jump, 1.0)) if len(run.was) else NEVER
+            if method < EULER and change < 0.9 and change * h > _TINY_STEP * end:
+                # Most of this step's stages lay beyond the change, and may have missed what came before it.
+                proposed = 1.01 * change * h
+                continue
+            reached = stop if reaches_stop else t + h
+            t, has_slope, code = _accept(course, solver, run, t, h, reached, jump, change, out)
             if code != OK:
                 return code
         code = _check(course, solver, run, t) if has_slope else OK
@@ -133,7 +140,9 @@ def _step(course: Course, solver: Solver, run: Run, method: int, t: float, h: fl
         runge_kutta.step(solver.rates, work, run.c, n, t, h)
     worst, atol = 1e-10, solver.atol[int(loose)]
     for i in range(n):
-        error = abs(work[ERROR, i]) / (atol[i] + solver.rtol * max(abs(work[OLD, i]), abs(work[NEW, i])))
+        # A counter restarts at each output, so its size must not steer the step.
+        size = max(abs(work[OLD, i]), abs(work[NEW, i])) if i < course.variables else h * abs(work[NEW_SLOPE, i])
+        error = abs(work[ERROR, i]) / (atol[i] + solver.rtol * size)
         if not (error < math.inf and abs(work[NEW, i]) < 1e300):
             return math.inf
         worst = max(worst, error)
@@ -142,12 +151,18 @@ def _step(course: Course, solver: Solver, run: Run, method: int, t: float, h: fl
 
 @inlined
 def _accept(
-    course: Course, solver: Solver, run: Run, t: float, h: float, reached: float, out: Floats
+    course: Course,
+    solver: Solver,
+    run: Run,
+    t: float,
+    h: float,
+    reached: float,
+    jump: float,
+    change: float,
+    out: Floats,
 ) -> tuple[float, bool, int]:
     """Moves to the step's end or to the first crossing in it. Returns the time, whether SLOPE holds, and a status."""
     work, n = solver.work, len(run.y)
-    jump = next_jump(work, n - 1) if course.stochastic else NEVER
-    change = first_change(course, run, work, t, h, min(jump, 1.0)) if len(run.was) else NEVER
     s = min(jump, change)
     if s < NEVER:
         reached = min(reached, t + s * h)

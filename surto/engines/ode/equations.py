@@ -10,6 +10,8 @@ from surto.model.infection import drivers
 
 # The relative width of the ramp that stands in for a comparison of continuous quantities.
 RAMP = 1e-6
+# Nothing can slide along a threshold in time, so there the ramp only has to be wider than rounding.
+TIME_RAMP = 1e-10
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def _ramps(roots: Sequence[Expr], continuous: Collection[str]) -> list[Expr]:
         if node.op not in ("lt", "le") or not node.uses(continuous):
             return node
         a, b = node.args
-        width = total(sizes.get(arg) or apply("abs", arg) for arg in node.args) * RAMP
+        can_slide = not node.names.intersection(continuous) <= {"t"}
+        width = total(sizes.get(arg) or apply("abs", arg) for arg in node.args) * (RAMP if can_slide else TIME_RAMP)
         lower, upper = (a, b) if node.op == "lt" else (b, a)
         gap = upper - lower
         beyond = apply("select", apply("lt", apply("abs", gap), width), clip(gap / width, 0, 1), apply("lt", 0, gap))

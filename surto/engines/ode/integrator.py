@@ -87,17 +87,20 @@ class Integrator:
         peaks = np.empty_like(starts)
         run = self.program.memory(len(self.equations.slopes), constants.shape[1], self.monitor)
         while True:
-            solver = self._solver(self._scale(starts)[0])
+            solver = self.solver(self._scale(starts)[0])
             code, work = integrate(course, solver, run, starts, constants, np.uint64(seed), first, states, peaks)
             if code != codes.NEEDS_JACOBIAN:
                 break
-            self._tangent = address_of(self._tangent_source, FUNCTION)
+            self.compile_jacobian()
         if code:
             error = self._explain(code, run)
             raise RunFailed(error, int(run.tally[codes.CURRENT])) if isinstance(error, ScenarioError) else error
         return Paths(self.program.names, states, peaks, work)
 
-    def _solver(self, scale: float) -> workspace.Solver:
+    def compile_jacobian(self) -> None:
+        self._tangent = address_of(self._tangent_source, FUNCTION)
+
+    def solver(self, scale: float) -> workspace.Solver:
         size, flows, variables = len(self.equations.slopes), len(self.model.flows), len(self.model.variables)
         jumps = np.zeros((flows, size) if self.program.stochastic else (0, 0))
         for flow, change in enumerate(self.program.changes()[: len(jumps)]):
@@ -123,6 +126,7 @@ class Integrator:
         atol = np.full((2, size), small * scale)
         # States are not people, and neither is the hazard.
         atol[:, len(self.model.compartments) : len(self.model.variables)] = small
+        atol[:, len(self.model.variables) :] *= 100
         atol[:, len(self.program.names) :] = self.options.rtol
         atol[0, [self.program.index[name] for name in self.equations.seeds]] = 1e-100 * scale
         return atol

@@ -1,0 +1,78 @@
+import contextlib
+import os
+import uuid
+from pathlib import Path
+
+import pytest
+import redis
+import sqlalchemy as sa
+from hypothesis import settings
+
+from processes import Up
+from surto_client import Client
+from surto_storage.database import Database
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.load_profile("repeatable")
+
+# A developer's own stack must not be touched.
+for name in [name for name in os.environ if name.startswith("SURTO_") and not name.startswith("SURTO_TEST_")]:
+    del os.environ[name]
+os.environ["SURTO_CACHE"] = str(Path(__file__).parents[1] / "build" / "test-cache")
+
+BACKENDS = ["embedded", "postgres"]
+
+
+@contextlib.contextmanager
+def backend_environment(backend, folder):
+    """The variables for an empty deployment: the embedded defaults, or PostgreSQL with Redis."""
+    if backend == "embedded":
+        yield {"SURTO_HOME": str(folder), "SURTO_DATABASE_URL": f"sqlite:///{folder}/surto.db"}
+        return
+    postgres, broker = os.environ.get("SURTO_TEST_POSTGRES"), os.environ.get("SURTO_TEST_REDIS")
+    if not (postgres and broker):
+        pytest.skip("set SURTO_TEST_POSTGRES and SURTO_TEST_REDIS")
+    name = f"surto_test_{uuid.uuid4().hex}"
+    admin = Database(postgres).engine.execution_options(isolation_level="AUTOCOMMIT")
+    with admin.connect() as connection:
+        connection.execute(sa.text(f"CREATE DATABASE {name}"))
+    try:
+        url = admin.url.set(database=name).render_as_string(hide_password=False)
+        yield {
+            "SURTO_HOME": str(folder),
+            "SURTO_DATABASE_URL": url,
+            "SURTO_BROKER_URL": broker,
+            "SURTO_KEY_PREFIX": f"{name}:",
+        }
+    finally:
+        with admin.connect() as connection:
+            connection.execute(sa.text(f"DROP DATABASE {name} WITH (FORCE)"))
+        admin.dispose()
+        with redis.Redis.from_url(broker) as keys:
+            for key in keys.scan_iter(f"{name}:*"):
+                keys.delete(key)
+
+
+@pytest.fixture(params=BACKENDS)
+def deployment(request, tmp_path):
+    with backend_environment(request.param, tmp_path) as environment:
+        yield environment
+
+
+@pytest.fixture
+def database(deployment):
+    with contextlib.closing(Database(deployment["SURTO_DATABASE_URL"])) as database:
+        database.migrate()
+        yield database
+
+
+@pytest.fixture(scope="module", params=BACKENDS)
+def stack(request, tmp_path_factory):
+    with backend_environment(request.param, tmp_path_factory.mktemp("home")) as environment, Up(environment) as up:
+        yield up
+
+
+@pytest.fixture
+def client(stack):
+    with Client(stack.server) as client:
+        yield client
