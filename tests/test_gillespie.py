@@ -130,18 +130,19 @@ def test_no_jump_takes_a_compartment_below_zero():
 @pytest.mark.parametrize("beta", [0.3, "0.3*(1 + sin(t))"])
 def test_a_path_depends_only_on_its_seed_and_number(beta):
     daily, coarse = engine_for(sir(beta=beta), 40)[0], engine_for(sir(beta=beta), 40, 20)[0]
-    many = daily.replicates(7, 0, 10).states
+    many = daily.replicates(7, 0, 50).states
+    np.testing.assert_array_equal(many[30:37], daily.replicates(7, 30, 7).states)
     np.testing.assert_array_equal(many[6], daily.replicates(7, 6, 1).states[0])
-    np.testing.assert_array_equal(many[:, ::20, :3], coarse.replicates(7, 0, 10).states[:, :, :3])
+    np.testing.assert_array_equal(many[:, ::20, :3], coarse.replicates(7, 0, 50).states[:, :, :3])
     assert not np.array_equal(many[0], daily.replicates(8, 0, 1).states[0])
 
 
 def test_statistics_are_those_of_the_replicates_whatever_the_workers():
-    given = scenario(sir(9990, 10), 100, engine="gillespie", replicates=7000)
+    given = scenario(sir(9990, 10), 100, engine="gillespie", replicates=20_000)
     assert check_study(surto.load(given)).shards > 1
     result = surto.run(given, workers=1)
     assert_same(result, surto.run(given, workers=2))
-    infected = engine_for(sir(9990, 10), 100)[0].replicates(1, 0, 7000).states[:, :, 0]
+    infected = engine_for(sir(9990, 10), 100)[0].replicates(1, 0, 20_000).states[:, :, 0]
     np.testing.assert_allclose(curve(result, "I"), infected.mean(axis=0), rtol=1e-12)
     np.testing.assert_allclose(curve(result, "I", "sd"), infected.std(axis=0, ddof=1), rtol=1e-10)
     np.testing.assert_allclose(curve(result, "I", "q025"), np.quantile(infected, 0.025, axis=0), rtol=1e-12)
@@ -182,3 +183,9 @@ def test_fractions_of_people():
 def test_an_ensemble_that_would_take_days_is_refused_early():
     given = scenario(sir(10**7, 1000), 300, 300, engine="gillespie", replicates=10**7)
     assert_says(refusal(given, surto.run), "limit", "jumps")
+
+
+@pytest.mark.parametrize("total", ["X", "1e12"])
+def test_a_runaway_replicate_is_refused_early(total):
+    given = scenario(f"{{compartments: {{X: 10}}, flows: [{{to: X, total: {total}}}]}}", 1000, engine="gillespie")
+    assert_says(refusal(given, surto.run), "limit", "runaway")

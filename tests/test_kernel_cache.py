@@ -5,14 +5,14 @@ import surto
 from processes import surto as command
 from scenarios import EXAMPLES, sample, scenario, sir
 from surto.engines.compiler import prune
-from surto.engines.gillespie.loop import loop_source
+from surto.engines.gillespie.loop import Loop
 from surto.engines.program import Program
 from surto.home import cache_home
 from surto.scenario.setting import read_setting
 
 
 def source_of(described):
-    return loop_source(Program(read_setting(surto.load(scenario(described, 1))).model, stochastic=True))
+    return Loop(Program(read_setting(surto.load(scenario(described, 1))).model, stochastic=True)).source
 
 
 def test_values_are_not_part_of_a_kernel():

@@ -18,7 +18,7 @@ from surto_client import Client, ServerError
 from surto_services.stack import valkey_binary
 from surto_storage.database import Database
 
-SHARDED = scenario(sir(99_900, 100), 200, 10, engine="gillespie", replicates=2000)
+SHARDED = scenario(sir(99_900, 100), 200, 10, engine="gillespie", replicates=4000)
 
 
 @pytest.fixture(scope="module")

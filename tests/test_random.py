@@ -51,11 +51,8 @@ def test_laws_within_a_stream_and_across_streams(kind, law):
         assert stats.kstest(draw(kind, shape, 1.5).ravel(), law.cdf).pvalue > 1e-4
 
 
-def test_the_exponentials_tail():
-    values = draw(EXPONENTIAL, (1, 10_000_000))
-    tail = values[values > 7] - 7
-    assert stats.binomtest(len(tail), values.size, np.exp(-7)).pvalue > 1e-4
-    assert stats.kstest(tail, "expon").pvalue > 1e-4
+def test_the_exponential_is_the_logarithm_of_the_uniform():
+    np.testing.assert_allclose(draw(EXPONENTIAL, (1, 2_000_000)), -np.log1p(-draw(UNIFORM, (1, 2_000_000))), rtol=2e-15)
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(20, 0.3), (1000, 0.004), (10**9, 0.7)])

@@ -25,7 +25,7 @@ from surto_client import ServerError
 from surto_storage.database import Database
 
 SMALL = scenario(sir(), 20)
-SHARDED = scenario(sir(99_900, 100), 200, engine="gillespie", replicates=1000)
+SHARDED = scenario(sir(99_900, 100), 200, engine="gillespie", replicates=3000)
 LONG = scenario(sir(9_999_000, 1000), 200, engine="gillespie", replicates=100_000)
 
 

@@ -111,16 +111,17 @@ class Program:
             stochastic=self.stochastic,
         )
 
-    def memory(self, size: int, constants: int, monitor: Monitor) -> Run:
+    def memory(self, size: int, constants: Floats, monitor: Monitor, lanes: tuple[int, ...] = ()) -> Run:
+        """With `lanes`, what belongs to one run has a row for each."""
         return Run(
-            y=np.zeros(size),
-            c=np.zeros(constants),
-            peaks=np.zeros(len(self.model.variables)),
+            y=np.zeros((*lanes, size)),
+            c=constants.copy(),
+            peaks=np.zeros((*lanes, len(self.model.variables))),
             values=np.zeros(len(self.actions)),
             watched=np.zeros(len(self._watched)),
-            was=np.zeros(len(self._watched)),
-            rng=np.zeros(4, np.uint64),
-            tally=np.zeros(4, np.int64),
+            was=np.zeros((*lanes, len(self._watched))),
+            rng=np.zeros((*lanes, 4), np.uint64),
+            tally=np.zeros((*lanes, 4), np.int64),
             fault=np.zeros(3),
             stop=monitor.flag,
         )

@@ -1,7 +1,6 @@
 """Random streams for kernels: xoshiro256++ (Blackman and Vigna), keyed by seed and replicate.
 
-A hot loop keeps the four words of state in registers and uses `advance` and `exponential_from`.
-Other code keeps them in an array.
+A hot loop keeps the four words of state in registers and uses `advance`. Other code keeps them in an array.
 """
 
 import math
@@ -9,29 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from surto.arrays import Floats, Words
+from surto.arrays import Words
 from surto.engines.compiler import inlined, part
+from surto.engines.native import as_float, as_word
 
 Word = Any
 U = np.uint64
 _GOLDEN = U(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = U(0xBF58476D1CE4E5B9), U(0x94D049BB133111EB)
-
-
-def _ziggurat() -> Floats:
-    """The right edges of 256 layers of equal area under exp(-x) (Marsaglia and Tsang, 2000)."""
-    tail = 7.69711747013104972
-    area = (tail + 1) * math.exp(-tail)
-    edges = [tail + 1, tail]
-    while len(edges) < 256:
-        edges.append(-math.log(area / edges[-1] + math.exp(-edges[-1])))
-    return np.array([*edges, 0.0])
-
-
-_EDGES = _ziggurat()
-_HEIGHTS = np.exp(-_EDGES)
-# exp(x) to full precision across the widest overhang of a layer, 0.76.
-_TAYLOR = np.array([1 / math.factorial(k) for k in range(17, -1, -1)])
+# The bits of 1 and of √½.
+_ONE, _ROOT_HALF = U(0x3FF0000000000000), U(0x3FE6A09E667F3BCD)
 
 
 @inlined
@@ -64,29 +50,22 @@ def advance(s0: Word, s1: Word, s2: Word, s3: Word) -> tuple[Word, Word, Word, W
 @inlined
 def unit(bits: Word) -> float:
     """In [0, 1). With 52 bits, a positive x times this always rounds to less than x."""
-    return float(np.int64(bits >> U(12))) * 2.0**-52
+    return float(as_float(bits >> U(12) | _ONE) - 1.0)
 
 
 @inlined
-def exponential_from(s0: Word, s1: Word, s2: Word, s3: Word) -> tuple[Word, Word, Word, Word, float]:
-    """Calls no library function, even on its rare paths: a call would push the caller's state out of registers."""
-    passed = 0.0
-    while True:
-        s0, s1, s2, s3, bits = advance(s0, s1, s2, s3)
-        layer = bits & U(255)
-        x, inner = unit(bits) * _EDGES[layer], _EDGES[layer + U(1)]
-        if x < inner:
-            return s0, s1, s2, s3, passed + x
-        if layer == 0:
-            passed += inner  # The tail is the whole law again, shifted.
-            continue
-        s0, s1, s2, s3, bits = advance(s0, s1, s2, s3)
-        low, high = _HEIGHTS[layer], _HEIGHTS[layer + U(1)]
-        decay = 0.0
-        for coefficient in _TAYLOR:
-            decay = decay * (inner - x) + coefficient
-        if low + unit(bits) * (high - low) < high * decay:
-            return s0, s1, s2, s3, passed + x
+def exponential_of(bits: Word) -> float:
+    """-log(1 - unit(bits)) to within rounding, with no branch, table or call, so that it runs in SIMD lanes."""
+    word = as_word(1.0 - unit(bits))
+    exponent = np.int64(word - _ROOT_HALF) >> 52
+    mantissa = as_float(word - (U(exponent) << U(52)))
+    # log m = 2 atanh s, and |s| < 0.172 for m from √½ to √2.
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z = s * s
+    w = z * z
+    even = 2 + w * (2 / 5 + w * (2 / 9 + w * (2 / 13 + w * (2 / 17))))
+    odd = 2 / 3 + w * (2 / 7 + w * (2 / 11 + w * (2 / 15 + w * (2 / 19))))
+    return float(float(np.int32(-exponent)) * math.log(2.0) - s * (even + z * odd))
 
 
 @part
@@ -97,8 +76,8 @@ def uniform(rng: Words) -> float:
 
 @part
 def exponential(rng: Words) -> float:
-    rng[0], rng[1], rng[2], rng[3], x = exponential_from(rng[0], rng[1], rng[2], rng[3])
-    return x
+    rng[0], rng[1], rng[2], rng[3], bits = advance(rng[0], rng[1], rng[2], rng[3])
+    return exponential_of(bits)
 
 
 @part

@@ -44,7 +44,7 @@ class Ensemble(Simulation):
         self.kept = self._replicates_to_keep()
         jumps = expected_jumps(self.model, self.values, self.start, self.clock.end)
         self.seconds = (
-            jumps * (3e-7 if self.model.states else 5e-9 + 1e-9 * len(self.model.flows)) + 3e-8 * self.recorded
+            jumps * (3e-7 if self.model.states else 2e-9 + 3e-10 * len(self.model.flows)) + 3e-8 * self.recorded
         )
         self.shards = plan_shards(self.replicates, self.seconds)
 
@@ -69,15 +69,18 @@ class Ensemble(Simulation):
         return kept
 
     def run(self, shard: int, monitor: Monitor) -> Part:
+        from surto.engines.gillespie.loop import LANES
         from surto.engines.gillespie.simulator import Gillespie
 
         engine = Gillespie(self.model, self.values, self.start, self.clock.outputs(), self.clock.end, monitor)
         replicates, reducer, jumps = share_of(self.replicates, shard, self.shards), Reducer(self.kept), 0
-        largest = max(1, int(min(_BATCH_VALUES / (self.recorded + self.rows), _BATCH_SECONDS / self.seconds)))
+        fitting = int(min(_BATCH_VALUES / (self.recorded + self.rows), _BATCH_SECONDS / self.seconds))
+        largest = min(max(1, fitting // LANES) * LANES, max(1, 20 * _BATCH_VALUES // self.recorded))
         first = replicates.start
         while first < replicates.stop:
             # Batches start small, so that a model far slower than was guessed is refused early.
-            count = min(largest, first - replicates.start + 1, replicates.stop - first)
+            count = min(largest, max(1, (first - replicates.start) // LANES) * LANES, replicates.stop - first)
+            count = 1 if first == 0 else count
             paths = engine.replicates(self.seed, first, count)
             reducer.add(first, self._rows(paths))
             first, jumps = first + count, jumps + paths.work

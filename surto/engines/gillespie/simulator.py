@@ -7,8 +7,8 @@ from surto.engines import course as codes
 from surto.engines.compiler import address_of
 from surto.engines.course import Course, Run
 from surto.engines.emptiness import whole_individuals
-from surto.engines.gillespie.driver import replicate
-from surto.engines.gillespie.loop import PEAKS, WINDOW, loop_source
+from surto.engines.gillespie.driver import Lanes, replicate
+from surto.engines.gillespie.loop import LANES, WINDOW, Loop
 from surto.engines.native import LOOP
 from surto.engines.ode.integrator import Integrator
 from surto.engines.options import OdeOptions
@@ -36,7 +36,7 @@ class Gillespie:
         varies = any("t" in rate.names for rate in self.program.totals)
         self.course = self.program.course(values, times, end, np.linspace(0, end, _WINDOWS + 1) if varies else None)
         self.uses_loop = not (model.states or self.program.comparisons) and (not varies or self._can_thin(self.course))
-        self._loop = address_of(loop_source(self.program), LOOP) if self.uses_loop else 0
+        self._lanes = _lanes(Loop(self.program), start[: len(model.compartments)].sum()) if self.uses_loop else None
         self._integrator = None if self.uses_loop else Integrator(self.program, OdeOptions(), monitor)
         self._constants = self.program.constants.fill(values | {DRAIN: 0.0}, 1)
 
@@ -60,22 +60,21 @@ class Gillespie:
         if self._integrator:
             starts, constants = np.tile(self.start, (count, 1)), np.tile(self._constants, (count, 1))
             return self._integrator.run(self.course, starts, constants, seed, first)
-        program, constants = self.program, self._constants[0]
-        states = np.empty((count, len(self.course.times), len(program.names)))
-        peaks = np.empty((count, len(self.start)))
-        run = program.memory(len(program.names), len(constants), self.monitor)
-        progress = np.zeros(PEAKS + len(self.start) + len(program.conditions))
-        code, jumps = replicate(
-            self.course, self._loop, run, progress, self.start, constants, np.uint64(seed), first, states, peaks
-        )
+        assert self._lanes
+        names = self.program.names
+        states, peaks = np.empty((count, len(self.course.times), len(names))), np.empty((count, len(self.start)))
+        runs = self.program.memory(len(names), self._constants[0], self.monitor, (LANES,))
+        code, outcome = replicate(self.course, self._lanes, runs, self.start, np.uint64(seed), first, states, peaks)
         if code:
-            raise self._explain(code, run)
-        return Paths(program.names, states, peaks, jumps)
+            raise self._explain(code, runs._replace(y=runs.y[outcome]))
+        return Paths(names, states, peaks, outcome)
 
     def _explain(self, code: int, run: Run) -> SurtoError:
         program, when = self.program, run.fault[codes.WHEN]
         if code == codes.TOO_LONG:
-            problem = f"one replicate passed the limit of {int(run.fault[codes.WHICH]):,} jumps at t = {when:g}"
+            problem = (
+                f"at t = {when:g}, one replicate is heading past the limit of {int(run.fault[codes.WHICH]):,} jumps"
+            )
             return ScenarioError(f"{problem}; check for runaway growth, or use engine: ode", "model")
         if code != codes.BAD_RATE:
             return program.explain(code, run)
@@ -90,3 +89,8 @@ class Gillespie:
 
 def _steady_divisor(node: Expr) -> bool:
     return node.op in ("div", "share") and "t" not in node.args[1].names
+
+
+def _lanes(loop: Loop, population: float) -> Lanes:
+    memory, rng = np.zeros((loop.rows, LANES)), np.zeros((4, LANES), np.uint64)
+    return Lanes(address_of(loop.source, LOOP), memory, rng, np.zeros(3), 1e7 + 10 * population)

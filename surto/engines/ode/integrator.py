@@ -85,7 +85,7 @@ class Integrator:
     def run(self, course: Course, starts: Floats, constants: Floats, seed: int = 0, first: int = 0) -> Paths:
         states = np.empty((len(starts), len(course.times), len(self.program.names)))
         peaks = np.empty_like(starts)
-        run = self.program.memory(len(self.equations.slopes), constants.shape[1], self.monitor)
+        run = self.program.memory(len(self.equations.slopes), constants[0], self.monitor)
         while True:
             solver = self.solver(self._scale(starts)[0])
             code, work = integrate(course, solver, run, starts, constants, np.uint64(seed), first, states, peaks)
