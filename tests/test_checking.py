@@ -37,7 +37,7 @@ from surto.scenario.encode import to_plain
         ("parameters: {beta: hen, hen: egg, egg: hen, gamma: 1}", ["hen", "egg", "circle"]),
         ("parameters: {beta: 1, gamma: 1, N: 5}", ["reserved", "population"]),
         ("parameters: {beta: 1, gamma: 1/0}", ["parameters.gamma", "finite"]),
-        ("parameters: {beta: 1, gamma: [1]}", ["parameters.gamma", "a list"]),
+        ("parameters: {beta: 1, gamma: [1]}", ["parameters.gamma", "a list", "0 groups"]),
         ("parameters: {beta: 1, gamma: {file: nowhere.csv, time: t, column: g}}", ["parameters.gamma", "no file"]),
         ("compartments: {S: -1, I: 1, R: 0}", ["compartments.S", "negative"]),
         ("compartments: {S: N - 1, I: 1, R: 0}", ["uses N", "population"]),

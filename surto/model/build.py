@@ -5,6 +5,7 @@ from surto.errors import ScenarioError, quote, remedy
 from surto.model.events import build_event
 from surto.model.expression import Expr, ordered, substitute
 from surto.model.flows import build_flows
+from surto.model.groups import expand, member, split
 from surto.model.infection import infer_infected
 from surto.model.model import Model
 from surto.model.parser import DateReader
@@ -14,12 +15,18 @@ from surto.model.spec import ModelSpec, Series
 
 def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
     _check_size(spec)
+    kinds = _kinds(spec)
+    if spec.groups:
+        kinds = {member(name, group): kind for group in ("", *spec.groups.sizes) for name, kind in kinds.items()}
+        spec = expand(spec, spec.groups)
+        _check_size(spec)
     scope = Scope(spec, time_of)
     flows = tuple(flow for written in spec.flows for flow in build_flows(written, scope))
     events = tuple(build_event(written, scope, spec) for written in spec.events)
     states = {name: scope.expression(spec.states[name].derivative) for name in sorted(spec.states)}
     initial = _initial_values(spec, scope)
-    reported = [*spec.compartments, *spec.states, *spec.outputs, *(flow.name for flow in flows if flow.name)]
+    queries = {key: scope.overall(written) for key, written in spec.queries.items()}
+    kinds = {name: kind for name, kind in kinds.items() if name in scope.meanings}
     scope.require_compartments(spec.infected, "model.infected")
     operations = len(ordered([*(flow.total for flow in flows), *states.values(), *scope.meanings.values()]))
     limits.require_within(operations, limits.OPERATIONS, "operations", "model", "simplify its expressions")
@@ -32,11 +39,19 @@ def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
         initial=initial,
         flows=flows,
         events=events,
-        reported={name: scope.meanings[name] for name in reported},
+        reported={name: scope.meanings[name] for name in kinds},
+        kinds=kinds,
+        queries=queries,
         infected=tuple(sorted(spec.infected)) or infer_infected(flows, scope.compartments),
         places=scope.places,
         warnings=_unused(spec, scope),
     )
+
+
+def _kinds(spec: ModelSpec) -> dict[str, str]:
+    kinds = dict.fromkeys(spec.compartments, "compartment") | dict.fromkeys(spec.states, "state")
+    kinds |= dict.fromkeys(spec.outputs, "output") | {flow.name: "flow" for flow in spec.flows if flow.name}
+    return {split(name)[0] if spec.groups else name: kind for name, kind in kinds.items()}
 
 
 def _check_size(spec: ModelSpec) -> None:
@@ -58,10 +73,10 @@ def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
     written = spec.compartments | {name: state.initial for name, state in spec.states.items()}
     initial = {name: scope.expression(text) for name, text in written.items()} | scope.settings
     for name in spec.compartments:
-        if scope.everyone in ordered([initial[name]]):
+        if scope.populations.intersection(ordered([initial[name]])):
             advice = "define a parameter such as population, and use that"
             raise ScenarioError(f"it uses N, which is the sum of the compartments; {advice}", written[name].place)
-    for name in dependency_order(initial, scope.places):
+    for name in dependency_order({name: value.names for name, value in initial.items()}, scope.places):
         initial[name] = substitute([initial[name]], initial)[0]
     return initial
 
@@ -69,9 +84,12 @@ def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
 def _unused(spec: ModelSpec, scope: Scope) -> tuple[str, ...]:
     warnings = []
     for name in sorted(spec.parameters.keys() - scope.used - spec.inherited):
-        if spec.preset_parameters and name not in spec.preset_parameters:
+        plain = split(name)[0]
+        if plain in scope.used or (plain in spec.inherited and plain in spec.overall):
+            continue
+        if spec.preset_parameters and plain not in spec.preset_parameters:
             # Most likely a misspelt override, which would leave the preset's own value in force.
             problem = f"the preset has no parameter {quote(name)}, and nothing uses it"
             raise ScenarioError(f"{problem}; {remedy(name, spec.preset_parameters)}", scope.places[name])
         warnings.append(f"{scope.places[name]}: nothing uses this parameter")
-    return tuple(warnings)
+    return tuple(dict.fromkeys(warnings))

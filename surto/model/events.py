@@ -11,12 +11,12 @@ from surto.model.expression import Expr, evaluate
 from surto.model.flows import check_ends
 from surto.model.model import Event, Move, Values
 from surto.model.scope import Scope, setting
-from surto.model.spec import EventSpec, ModelSpec
+from surto.model.spec import EventSpec, ModelSpec, MoveSpec
 
 
 def build_event(spec: EventSpec, scope: Scope, model: ModelSpec) -> Event:
     _check_timing(spec)
-    if bool(spec.move) == bool(spec.set):
+    if bool(spec.moves) == bool(spec.set):
         advice = "give one of them; for both, write two events with the same timing"
         raise ScenarioError(
             f"it has {'both move and set' if spec.set else 'neither move nor set'}; {advice}", spec.place
@@ -27,7 +27,7 @@ def build_event(spec: EventSpec, scope: Scope, model: ModelSpec) -> Event:
         every=scope.constant(spec.every) if spec.every else None,
         until=scope.constant(spec.until) if spec.until else None,
         when=_condition(spec, scope),
-        moves=_moves(spec, scope),
+        moves=tuple(move for written in spec.moves for move in _moves(written, scope, f"{spec.place}.move")),
         sets={
             _assignable(name, written.place, scope, model): scope.expression(written)
             for name, written in sorted(spec.set.items())
@@ -57,15 +57,12 @@ def _condition(spec: EventSpec, scope: Scope) -> Expr | None:
     return condition
 
 
-def _moves(spec: EventSpec, scope: Scope) -> tuple[Move, ...]:
-    if spec.move is None:
-        return ()
-    place = f"{spec.place}.move"
-    if not spec.move.sources or spec.move.share is None:
+def _moves(spec: MoveSpec, scope: Scope, place: str) -> list[Move]:
+    if not spec.sources or spec.share is None:
         raise ScenarioError('a move needs "from" and "share"', place)
-    check_ends(spec.move.sources, spec.move.target, scope, place)
-    share = scope.expression(spec.move.share)
-    return tuple(Move(source, spec.move.target, share) for source in spec.move.sources if source != spec.move.target)
+    check_ends(spec.sources, spec.target, scope, place)
+    share = scope.expression(spec.share)
+    return [Move(source, spec.target, share) for source in spec.sources if source != spec.target]
 
 
 def _assignable(name: str, place: str, scope: Scope, model: ModelSpec) -> str:

@@ -1,7 +1,10 @@
 """Checks a flow as written, and turns it into jumps with total rates."""
 
+from dataclasses import replace
+
 from surto.errors import ScenarioError, quote
 from surto.model.expression import ONE, Expr, apply, symbol, total
+from surto.model.groups import member, split
 from surto.model.model import Flow
 from surto.model.scope import Scope
 from surto.model.spec import FlowSpec, Written
@@ -22,7 +25,7 @@ def build_flows(spec: FlowSpec, scope: Scope) -> list[Flow]:
             total=scaled * symbol(source) if spec.rate else scaled,
             written=rate,
             infection=spec.infection,
-            infectious=tuple(sorted(spec.by)),
+            infectious=tuple(sorted({member(name, group) for name in spec.by for group in _met(spec, scope)})),
         )
         for source, change in _changes(spec, scope)
     ]
@@ -46,12 +49,35 @@ def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
         if spec.among:
             raise ScenarioError('"among" has no effect without "by"; add "by" or remove it', f"{spec.place}.among")
         return rate
-    scope.require_compartments(spec.by, f"{spec.place}.by")
-    scope.require_compartments(spec.among, f"{spec.place}.among")
-    weights = {name: scope.expression(weight) if weight.text else ONE for name, weight in spec.by.items()}
-    infectious = total(weights[name] * symbol(name) for name in sorted(weights))
-    # In this order a kernel can take rate/N out of its loop when the population is closed.
-    return rate * apply("per_head", scope.headcount(spec.among or scope.compartments)) * infectious
+    met = _met(spec, scope)
+    if not scope.groups:
+        # In this order a kernel can take rate/N out of its loop when the population is closed.
+        per_head, infectious = _contacts(spec, scope, "")
+        return rate * per_head * infectious
+    if any(split(name)[1] for name in (*spec.by, *spec.among)):
+        raise ScenarioError(
+            "name plain compartments here; the contact matrix says which groups meet", f"{spec.place}.by"
+        )
+    shares = {group: Expr.__mul__(*_contacts(spec, scope, group)) for group in scope.groups.sizes}
+    return rate * total(shares[group] * contacts for group, contacts in met.items())
+
+
+def _met(spec: FlowSpec, scope: Scope) -> dict[str, float]:
+    if not scope.groups:
+        return {"": 1.0}
+    return {group: contacts for group, contacts in sorted(scope.groups.contacts[spec.group].items()) if contacts}
+
+
+def _contacts(spec: FlowSpec, scope: Scope, group: str) -> tuple[Expr, Expr]:
+    """In the group that is met: one over the size of the pool of contacts, and the weighted infectious."""
+    weights = {member(name, group): replace(weight, group=group) for name, weight in sorted(spec.by.items())}
+    among = [member(name, group) for name in spec.among]
+    scope.require_compartments(weights, f"{spec.place}.by")
+    scope.require_compartments(among, f"{spec.place}.among")
+    infectious = total(
+        (scope.expression(weight) if weight.text else ONE) * symbol(name) for name, weight in weights.items()
+    )
+    return apply("per_head", scope.headcount(among) if among else scope.meanings[member("N", group)]), infectious
 
 
 def _changes(spec: FlowSpec, scope: Scope) -> list[tuple[str, dict[str, int]]]:
@@ -73,7 +99,7 @@ def _changes(spec: FlowSpec, scope: Scope) -> list[tuple[str, dict[str, int]]]:
 def check_ends(sources: list[str], target: str, scope: Scope, place: str) -> None:
     scope.require_compartments(sources, f"{place}.from")
     scope.require_compartments([target] if target else [], f"{place}.to")
-    if sources == [target]:
+    if sources == [target] and not scope.groups:
         raise ScenarioError(f"it leads from {quote(target)} back to itself; change one end", f"{place}.to")
 
 

@@ -79,6 +79,9 @@ class Model:
     events: tuple[Event, ...]
     # What a result shows, in the order written.
     reported: dict[str, Expr]
+    # Whether each of those is a compartment, state, output or flow.
+    kinds: dict[str, str]
+    queries: dict[str, Expr]
     infected: tuple[str, ...]
     places: dict[str, str]
     warnings: tuple[str, ...]
@@ -93,11 +96,18 @@ class Model:
         """The names of flows."""
         return tuple(dict.fromkeys(flow.name for flow in self.flows if flow.name))
 
+    @cached_property
+    def counts(self) -> frozenset[str]:
+        """The reported variables that count a flow."""
+        return frozenset(name for name, kind in self.kinds.items() if kind == "flow")
+
     def require_constant(self, name: str, place: str) -> None:
         """Refuses a name that a study cannot vary."""
         if name in self.constants:
             return
-        if name in self.compartments or name in self.states:
+        if own := [key for key in self.constants if key.startswith(f"{name}[")]:
+            raise ScenarioError(f"{quote(name)} differs between groups; name one, as in {own[0]}", place)
+        if self.kinds.get(name) in ("compartment", "state"):
             advice = "make its initial value a parameter, and name that"
             raise ScenarioError(f"{quote(name)} is not a parameter; {advice}", place)
         if name in self.places:

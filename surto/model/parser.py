@@ -4,7 +4,7 @@ comparison = sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
 sum        = product {("+" | "-") product}
 product    = signed {("*" | "/") signed}
 signed     = ("+" | "-") signed | atom [("^" | "**") signed]
-atom       = number | date | name | function "(" comparison {"," comparison} ")" | "(" comparison ")"
+atom       = number | date | name ["[" group "]"] | function "(" comparison {"," comparison} ")" | "(" comparison ")"
 """
 
 import math
@@ -21,10 +21,12 @@ NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
     r"(?P<date>[0-9]{4}-[0-9]{2}-[0-9]{2}(?![0-9.]))"
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})"
+    rf"|(?P<name>{NAME.pattern}(?:\[[^\[\]]+\])?)"
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 _TYPOGRAPHIC = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+# A group's name, such as 0–4, keeps its own signs.
+_SIGNS = re.compile(r"(\[[^\[\]]+\])|[^\x00-\x7f]")
 _COMPARE: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": lambda a, b: apply("lt", a, b),
     "<=": lambda a, b: apply("le", a, b),
@@ -55,10 +57,16 @@ def parse(text: str, place: str, time_of: DateReader) -> tuple[Expr, list[str]]:
     return expression, parser.names
 
 
+def names_in(text: str) -> list[str]:
+    return [token.group() for token in _TOKEN.finditer(text) if token.lastgroup == "name"]
+
+
 class _Parser:
     def __init__(self, text: str, place: str, time_of: DateReader) -> None:
         self.text, self.place, self.time_of = text, place, time_of
-        self.tokens = list(_TOKEN.finditer(text.translate(_TYPOGRAPHIC)))
+        self.tokens = list(
+            _TOKEN.finditer(_SIGNS.sub(lambda found: found[1] or found[0].translate(_TYPOGRAPHIC), text))
+        )
         self.position = self.depth = 0
         self.names: list[str] = []
 

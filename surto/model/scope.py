@@ -1,12 +1,15 @@
 """The names of a model, and what each one means."""
 
+import contextlib
 from collections.abc import Collection, Iterable
 from graphlib import CycleError, TopologicalSorter
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
-from surto.model.expression import TIME, Expr, apply, rewrite, substitute, symbol
-from surto.model.parser import NAME, DateReader, parse
+from surto.model.expression import TIME, ZERO, Expr, apply, rewrite, substitute, symbol, total
+from surto.model.extent import is_headcount_like
+from surto.model.groups import member, split
+from surto.model.parser import NAME, DateReader, names_in, parse
 from surto.model.spec import ModelSpec, Series, Written
 
 RESERVED = {"t": "the time", "N": "the sum of the compartments; for a fixed size use population", "pi": "3.14159…"}
@@ -16,27 +19,36 @@ class Scope:
     """Resolves text to expressions in the model's own symbols.
 
     A constant parameter stays a symbol, so that a study can vary it. Any other parameter, and any output, is
-    replaced by its definition.
+    replaced by its definition. Under groups, a plain name means the group's own in text that belongs to a group,
+    and the whole population's elsewhere.
     """
 
     def __init__(self, spec: ModelSpec, time_of: DateReader) -> None:
-        self.time_of = time_of
+        self.time_of, self.groups = time_of, spec.groups
         self.compartments = tuple(sorted(spec.compartments))
         self.counted = frozenset(flow.name for flow in spec.flows if flow.name)
         self.places = _declare(spec)
         self.used: set[str] = set()
-        self.everyone = self.headcount(self.compartments)
-        self.meanings = {name: symbol(name) for name in self.places} | {"t": TIME, "N": self.everyone}
+        self.meanings = {name: symbol(name) for name in self.places} | {"t": TIME}
+        self.meanings["N"] = self.headcount(self.compartments)
+        self._group_names = sorted(spec.groups.sizes) if spec.groups else []
+        for group in self._group_names:
+            self.meanings[member("N", group)] = self.headcount(c for c in self.compartments if split(c)[1] == group)
+            self.meanings |= {
+                key: ZERO for flow in self.counted if (key := member(split(flow)[0], group)) not in self.counted
+            }
+        self.populations = {self.meanings[member("N", group)] for group in ("", *self._group_names)}
         self.constants: dict[str, Expr] = {}
         self.settings: dict[str, Expr] = {}
         self._people = frozenset(self.compartments)
         self._define(spec)
+        self._define_totals(spec)
 
     def headcount(self, compartments: Iterable[str]) -> Expr:
         return apply("headcount", *map(symbol, sorted(compartments)))
 
     def expression(self, written: Written) -> Expr:
-        expression = self._resolve(self._parse(written))
+        expression = self._tolerant(self._resolve(written))
         if flows := expression.names & self.counted:
             problem = f"{quote(min(flows))} is a flow's count since the previous output, which only outputs may use"
             raise ScenarioError(f"{problem}; to keep a running total, add a compartment or a state", written.place)
@@ -49,6 +61,15 @@ class Scope:
             raise ScenarioError(f"{problem}; use numbers and constant parameters", written.place)
         return expression
 
+    def overall(self, written: Written) -> Expr:
+        """For the whole population: the groups' sum if it is a number of people, and else its value on the totals."""
+        if self._group_names and not any(split(name)[1] for name in names_in(written.text)):
+            each = [self._resolve(Written(written.text, written.place, group)) for group in self._group_names]
+            people = {*self._people, *self.counted, *(member("population", group) for group in self._group_names)}
+            if len(set(each)) > 1 and all(part is ZERO or is_headcount_like(part, people) for part in each):
+                return total(each)
+        return self._resolve(written)
+
     def require_compartments(self, names: Collection[str], place: str) -> None:
         seen = set()
         for name in names:
@@ -58,35 +79,51 @@ class Scope:
                 raise ScenarioError(f"{quote(name)} is listed twice; remove one", place)
             seen.add(name)
 
-    def _parse(self, written: Written) -> Expr:
+    def _parse(self, written: Written, defining: str = "") -> Expr:
         expression, names = parse(written.text, written.place, self.time_of)
-        for name in names:
-            if name not in self.meanings:
-                advice = remedy(name, self.meanings, "define it under model.parameters")
-                raise ScenarioError(f"unknown name {quote(name)}; {advice}", written.place)
-        self.used.update(names)
-        return expression
+        local = {name: self._locate(name, written, defining) for name in names}
+        self.used.update(names, local.values(), (split(name)[0] for name in names))
+        return substitute([expression], {name: symbol(key) for name, key in local.items()})[0]
 
-    def _resolve(self, parsed: Expr) -> Expr:
-        return rewrite(substitute([parsed], self.meanings), self._tolerate_emptiness)[0]
+    def _locate(self, name: str, written: Written, defining: str) -> str:
+        own, (plain, group) = member(name, written.group), split(name)
+        # `beta[old]: 2*beta` means the general beta.
+        if own in self.meanings and (own != defining or name not in self.meanings):
+            return own
+        if name in self.meanings:
+            return name
+        if group in self._group_names and plain in self.meanings:
+            return plain
+        if self._group_names and (example := member(name, self._group_names[0])) in self.meanings:
+            raise ScenarioError(f"{quote(name)} differs between groups; name one, as in {example}", written.place)
+        advice = remedy(name, self.meanings, "define it under model.parameters")
+        raise ScenarioError(f"unknown name {quote(name)}; {advice}", written.place)
 
-    def _tolerate_emptiness(self, node: Expr) -> Expr:
+    def _resolve(self, written: Written) -> Expr:
+        return substitute([self._parse(written)], self.meanings)[0]
+
+    def _tolerant(self, expression: Expr) -> Expr:
         """An empty population gives a zero force of infection, however the user wrote the division."""
-        if node.op != "div" or not node.args[1].uses(self._people):
-            return node
-        top, bottom = node.args
-        return top * apply("per_head", bottom) if bottom is self.everyone else apply("share", top, bottom)
+
+        def divide(node: Expr) -> Expr:
+            if node.op != "div" or not node.args[1].uses(self._people):
+                return node
+            top, bottom = node.args
+            return top * apply("per_head", bottom) if bottom in self.populations else apply("share", top, bottom)
+
+        return rewrite([expression], divide)[0]
 
     def _define(self, spec: ModelSpec) -> None:
         written = {name: value for name, value in spec.parameters.items() if not isinstance(value, Series)}
-        parsed = {name: self._parse(text) for name, text in (written | spec.outputs).items()}
+        parsed = {name: self._parse(text, name) for name, text in (written | spec.outputs).items()}
         assigned = {name for event in spec.events for name in event.set}
-        for name in dependency_order(parsed, self.places):
+        for name in dependency_order({name: text.names for name, text in parsed.items()}, self.places):
+            expression = substitute([parsed[name]], self.meanings)[0]
             if name not in written:
                 # In an output, nobody out of nobody is no value, not zero.
-                self.meanings[name] = substitute([parsed[name]], self.meanings)[0]
-            elif not (expression := self._resolve(parsed[name])).names <= self.constants.keys():
                 self.meanings[name] = expression
+            elif not expression.names <= self.constants.keys():
+                self.meanings[name] = self._tolerant(expression)
             elif name in assigned:
                 # The constant is its value at t = 0, which a study may still vary.
                 self.constants[name] = expression
@@ -95,14 +132,22 @@ class Scope:
             else:
                 self.constants[name] = expression
 
+    def _define_totals(self, spec: ModelSpec) -> None:
+        for name in {split(name)[0] for name in (*self._people, *self.counted) if self._group_names}:
+            self.meanings[name] = total(self.meanings[member(name, group)] for group in self._group_names)
+        uses = {name: frozenset(names_in(written.text)) for name, written in spec.overall.items()}
+        for name in dependency_order(uses, {name: written.place for name, written in spec.overall.items()}):
+            with contextlib.suppress(ScenarioError):  # It has no meaning outside a group.
+                self.meanings[name] = self.overall(spec.overall[name])
+
 
 def setting(parameter: str) -> str:
     """The variable that holds the present value of a parameter that events set."""
     return f"{parameter}:now"
 
 
-def dependency_order(definitions: dict[str, Expr], places: dict[str, str]) -> list[str]:
-    graph = {name: sorted(definitions[name].names & definitions.keys()) for name in sorted(definitions)}
+def dependency_order(uses: dict[str, frozenset[str]], places: dict[str, str]) -> list[str]:
+    graph = {name: sorted(uses[name] & uses.keys()) for name in sorted(uses)}
     try:
         return list(TopologicalSorter(graph).static_order())
     except CycleError as error:
@@ -111,21 +156,20 @@ def dependency_order(definitions: dict[str, Expr], places: dict[str, str]) -> li
         raise ScenarioError(problem, places[circle[0]]) from None
 
 
-def require_name(name: str, place: str) -> None:
-    if not NAME.fullmatch(name) or len(name) > limits.NAME_LENGTH:
-        advice = f"use up to {limits.NAME_LENGTH} letters, digits and underscores, starting with a letter"
-        raise ScenarioError(f"{quote(name)} is not a name; {advice}", place)
-
-
 def _declare(spec: ModelSpec) -> dict[str, str]:
     flows = {flow.name: f"{flow.place}.name" for flow in reversed(spec.flows) if flow.name}
-    groups = (spec.compartments, spec.parameters, spec.states, spec.outputs)
+    sections = (spec.compartments, spec.parameters, spec.states, spec.outputs)
     places: dict[str, str] = {}
-    for name, place in [*((name, item.place) for group in groups for name, item in group.items()), *flows.items()]:
-        require_name(name, place)
-        if name in RESERVED:
-            raise ScenarioError(f"{quote(name)} is reserved ({RESERVED[name]}); choose another name", place)
-        if name in places:
-            raise ScenarioError(f"{quote(name)} is also defined at {places[name]}; rename one of them", place)
-        places[name] = place
+    owners: dict[str, tuple[int, str]] = {}
+    for section, entries in enumerate([*({name: item.place for name, item in s.items()} for s in sections), flows]):
+        for name, place in entries.items():
+            plain = split(name)[0] if spec.groups else name
+            if not NAME.fullmatch(plain) or len(plain) > limits.NAME_LENGTH:
+                advice = f"use up to {limits.NAME_LENGTH} letters, digits and underscores, starting with a letter"
+                raise ScenarioError(f"{quote(name)} is not a name; {advice}", place)
+            if plain in RESERVED:
+                raise ScenarioError(f"{quote(plain)} is reserved ({RESERVED[plain]}); choose another name", place)
+            if owners.setdefault(plain, (section, place))[0] != section:
+                raise ScenarioError(f"{quote(plain)} is also defined at {owners[plain][1]}; rename one of them", place)
+            places[name] = place
     return places

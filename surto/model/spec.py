@@ -9,6 +9,8 @@ from surto.arrays import Floats
 class Written:
     text: str
     place: str
+    # The group whose names it uses, if any.
+    group: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class FlowSpec:
     by: dict[str, Written]
     among: list[str]
     infection: bool
+    group: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class EventSpec:
     every: Written | None
     until: Written | None
     when: Written | None
-    move: MoveSpec | None
+    moves: list[MoveSpec]
     set: dict[str, Written]
 
 
@@ -58,6 +61,14 @@ class StateSpec:
     initial: Written
     derivative: Written
     place: str
+
+
+@dataclass(frozen=True)
+class Groups:
+    # In the order written.
+    sizes: dict[str, float]
+    # contacts[i][j]: how many of group j one member of group i meets.
+    contacts: dict[str, dict[str, float]]
 
 
 @dataclass
@@ -69,6 +80,11 @@ class ModelSpec:
     states: dict[str, StateSpec] = field(default_factory=dict)
     outputs: dict[str, Written] = field(default_factory=dict)
     infected: list[str] = field(default_factory=list)
+    groups: Groups | None = None
+    # Under groups: the parameters and outputs that were repeated, which may also have a value for the whole.
+    overall: dict[str, Written] = field(default_factory=dict)
+    # A study's own expressions, to be resolved in the model's names.
+    queries: dict[str, Written] = field(default_factory=dict)
     # The parameters that a preset defines, and those of them that the user has left alone.
     preset_parameters: frozenset[str] = frozenset()
     inherited: frozenset[str] = frozenset()

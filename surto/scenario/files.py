@@ -1,28 +1,30 @@
 """Reads the files that a scenario names into the scenario itself. Only the columns that it uses go in."""
 
-import dataclasses
 from pathlib import Path
 from typing import Any
 
 from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
+from surto.scenario.contacts import attach_contacts
 from surto.scenario.schema import walk
-from surto.tables.options import ReadOptions
+from surto.tables.options import READ_OPTIONS, ReadOptions
 from surto.tables.reader import UserTable, read_table
+from surto.v1.model_pb2 import Groups, Matrix
 from surto.v1.table_pb2 import Source
-
-READ_OPTIONS = tuple(field.name for field in dataclasses.fields(ReadOptions))
 
 
 def attach_files(scenario: Message, folder: Path) -> None:
     holder: Any = scenario
     for message, place in list(walk(scenario)):
-        if isinstance(message, Source) and message.file:
-            try:
+        try:
+            if isinstance(message, Groups) and message.contacts.data.file:
+                place = f"{place}.contacts"
+                attach_contacts(message, folder)
+            elif isinstance(message, Source) and message.file and not isinstance(holder, Matrix):
                 _attach(message, [entry.column or entry.name for entry in getattr(holder, "observe", [])], folder)
-            except ScenarioError as error:
-                raise ScenarioError(error.problem, place) from None
+        except ScenarioError as error:
+            raise ScenarioError(error.problem, place) from None
         if any(field.message_type is Source.DESCRIPTOR for field in message.DESCRIPTOR.fields):
             holder = message
 

@@ -9,9 +9,9 @@ from google.protobuf.message import Message
 
 from surto import limits
 from surto.errors import ScenarioError, quote
-from surto.scenario.files import READ_OPTIONS
 from surto.scenario.loader import require_format
 from surto.scenario.schema import Field, given, is_keyed, join, key_of, walk
+from surto.tables.options import READ_OPTIONS
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.table_pb2 import Numbers, Source, Texts
 

@@ -5,11 +5,13 @@ import re
 from surto.errors import ScenarioError, quote
 from surto.scenario.document import Node
 
-_PATH = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[[0-9]{1,9}\])*")
+# Brackets hold a position in a list, or else a group's name, which is part of the key.
+_STEP = re.compile(r"[^.\[\]]+(?:\[(?![0-9]+\])[^\[\]]+\])?")
+_PATH = re.compile(rf"{_STEP.pattern}(\.{_STEP.pattern}|\[[0-9]{{1,9}}\])*")
 
 
 def _steps(path: str) -> list[str]:
-    return re.findall(r"[^.\[\]]+", path)
+    return _STEP.findall(path)
 
 
 def _child(node: Node, step: str) -> Node | None:

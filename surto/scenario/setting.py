@@ -1,15 +1,18 @@
 """The part of a scenario that every study shares: its model, checked and on its clock."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from surto.clock import Clock
 from surto.errors import ScenarioError
 from surto.model.build import build_model
+from surto.model.groups import member, split
 from surto.model.model import Model
+from surto.model.parser import names_in
 from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, StateSpec, Written
+from surto.scenario.contacts import read_groups
 from surto.scenario.presets import load_preset
-from surto.scenario.schema import word_of
+from surto.scenario.schema import walk, word_of
 from surto.scenario.sources import read_series
 from surto.scenario.timing import read_clock
 from surto.v1 import model_pb2
@@ -24,29 +27,42 @@ class Setting:
 
     def description(self) -> dict[str, object]:
         """For a result's provenance: what a reader needs that a preset may have left out of the scenario."""
-        model = self.model
-        kinds = dict.fromkeys(model.reported, "output") | dict.fromkeys(model.compartments, "compartment")
-        kinds |= dict.fromkeys(model.states, "state") | dict.fromkeys(model.counted, "flow")
-        return {"unit": self.clock.unit, "variables": kinds}
+        return {"unit": self.clock.unit, "variables": self.model.kinds}
 
 
-def read_setting(scenario: Scenario) -> Setting:
+def read_setting(scenario: Scenario, queries: Mapping[str, Written] | None = None, end: float | None = None) -> Setting:
+    """`queries` are a study's own expressions. `end` serves a study that does not need time.end."""
     written = scenario.model
     stages = written.stages if written.HasField("stages") else None
     if stages is not None and not written.preset:
         raise ScenarioError("only a preset has stages; name one, or remove this", "model.stages")
     preset = load_preset(written.preset, stages) if written.preset else Scenario()
-    clock = read_clock(scenario.time, word_of(preset.time, "unit"))
+    clock = read_clock(scenario.time, word_of(preset.time, "unit"), end)
     warnings = []
     if clock.unit != "day" and not scenario.time.unit:
         warnings.append(f"time.unit: the preset counts time in {clock.unit}s, so t and every rate here do too")
-    spec = ModelSpec()
+    spec = ModelSpec(
+        groups=read_groups(written.groups) if written.HasField("groups") else None, queries=dict(queries or {})
+    )
     _overlay(spec, preset.model, f"preset {written.preset}", clock, warnings)
     spec.preset_parameters = frozenset(spec.parameters)
     spec.inherited = spec.preset_parameters - {parameter.name for parameter in written.parameters}
     _overlay(spec, written, "model", clock, warnings)
+    _single_out(spec, scenario)
     model = build_model(spec, clock.time_of)
     return Setting(model, clock, [*warnings, *model.warnings])
+
+
+def _single_out(spec: ModelSpec, scenario: Scenario) -> None:
+    """A study or an event may name one group's copy of a general parameter, which then needs to exist."""
+    study = scenario.WhichOneof("study")
+    names = [getattr(message, "name", "") for message, _ in walk(getattr(scenario, study))] if study else []
+    for name in (*names, *(name for event in spec.events for name in event.set)):
+        plain, group = split(name)
+        general = spec.parameters.get(plain)
+        if spec.groups and group in spec.groups.sizes and plain != "population" and isinstance(general, Written):
+            is_number = not names_in(general.text)
+            spec.parameters.setdefault(name, Written(plain, general.place) if is_number else general)
 
 
 def _overlay(spec: ModelSpec, model: model_pb2.Model, place: str, clock: Clock, warnings: list[str]) -> None:
@@ -57,6 +73,9 @@ def _overlay(spec: ModelSpec, model: model_pb2.Model, place: str, clock: Clock, 
         here = f"{place}.parameters.{parameter.name}"
         if parameter.HasField("data"):
             spec.parameters[parameter.name] = read_series(parameter.data, clock, here, warnings)
+        elif parameter.HasField("by_group"):
+            spec.parameters.pop(parameter.name, None)
+            spec.parameters |= _by_group(parameter, spec, here)
         else:
             spec.parameters[parameter.name] = _required(parameter.expression, here, "its value")
     for state in model.states:
@@ -66,6 +85,19 @@ def _overlay(spec: ModelSpec, model: model_pb2.Model, place: str, clock: Clock, 
     spec.flows = [flow for flow in spec.flows if flow.name not in replaced] + flows
     spec.events += [_event(event, f"{place}.events[{i}]") for i, event in enumerate(model.events)]
     spec.infected = list(model.infected) or spec.infected
+
+
+def _by_group(parameter: model_pb2.Parameter, spec: ModelSpec, place: str) -> dict[str, Written]:
+    texts, groups = parameter.by_group.expressions, spec.groups.sizes if spec.groups else {}
+    if len(texts) != len(groups) or not groups:
+        raise ScenarioError(
+            f"a list gives a value for each group, but there are {len(texts)} for {len(groups)} groups", place
+        )
+    own = {
+        member(parameter.name, group): _required(text, place, "a value")
+        for group, text in zip(groups, texts, strict=True)
+    }
+    return {name: written for name, written in own.items() if name not in spec.parameters}
 
 
 def _optional(text: str, place: str) -> Written | None:
@@ -113,6 +145,6 @@ def _event(event: model_pb2.Event, place: str) -> EventSpec:
         every=_optional(event.every, f"{place}.every"),
         until=_optional(event.until, f"{place}.until"),
         when=_optional(event.when, f"{place}.when"),
-        move=move if event.HasField("move") else None,
+        moves=[move] if event.HasField("move") else [],
         set=_definitions(event.set, f"{place}.set", "its new value"),
     )

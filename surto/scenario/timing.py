@@ -9,17 +9,18 @@ from surto.scenario.schema import word_of
 from surto.v1.scenario_pb2 import Time
 
 
-def read_clock(time: Time, preset_unit: str = "") -> Clock:
-    if not time.HasField("end"):
+def read_clock(time: Time, preset_unit: str = "", default_end: float | None = None) -> Clock:
+    end = time.end if time.HasField("end") else default_end
+    if end is None:
         raise ScenarioError("it is missing; say how long to run, as in time: {end: 100}", "time.end")
     step = time.step if time.HasField("step") else 1.0
-    for key, value in (("end", time.end), ("step", step)):
+    for key, value in (("end", end), ("step", step)):
         if not 1e-12 <= value <= 1e15:
             raise ScenarioError(
                 f"{value:g} is outside the limits; give a positive time from 1e-12 to 1e15", f"time.{key}"
             )
-    limits.require_within(time.end / step, limits.OUTPUT_ROWS, "output times", "time.step", "lengthen the step")
-    clock = Clock(time.end, step, read_unit(time, preset_unit), read_start(time))
+    limits.require_within(end / step, limits.OUTPUT_ROWS, "output times", "time.step", "lengthen the step")
+    clock = Clock(end, step, read_unit(time, preset_unit), read_start(time))
     if clock.start and clock.end * SECONDS[clock.unit] >= (datetime.max - clock.start).total_seconds():
         raise ScenarioError("the run would end after the year 9999; shorten it, or remove start_date", "time.end")
     return clock

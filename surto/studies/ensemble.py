@@ -13,7 +13,7 @@ from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.studies.reduction import Reducer
-from surto.studies.series import coarse_grid_warning, figure_names, figures, series_table
+from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.simulation import Simulation
 from surto.studies.study import Part, count_option, plan_shards, positive_option, refuse_options, share_of
 from surto.v1.scenario_pb2 import Scenario
@@ -40,7 +40,7 @@ class Ensemble(Simulation):
         self.warn_of_idle_events()
         self.start = whole_start(self.model, self.values, self.warnings)
         self.outbreak_size = self._outbreak_size(positive_option(options, "outbreak_size", "simulate"))
-        self.figure_names = figure_names(self.variables, self.model.counted)
+        self.figure_names = figure_names(self.variables, self.model.counts)
         self.kept = self._replicates_to_keep()
         jumps = expected_jumps(self.model, self.values, self.start, self.clock.end)
         self.seconds = (
@@ -100,7 +100,7 @@ class Ensemble(Simulation):
         peaks = paths.peaks[:, [self.model.variables.index(name) for name in self.followed]]
         left = paths.states[:, -1, [paths.names.index(name) for name in self.model.infected]].sum(axis=1)
         died_out = (left == 0) & (paths.new_infections() < self.outbreak_size)
-        found = figures(curves, times, self.variables, self.model.counted)
+        found = figures(curves, times, self.variables, self.model.counts)
         return np.hstack([curves.reshape(len(curves), -1), found, peaks, died_out[:, None]])
 
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
@@ -110,11 +110,11 @@ class Ensemble(Simulation):
             summary |= {"early_die_out": statistics["value"][-1], "outbreak_size": self.outbreak_size}
         for column, name in enumerate(self.figure_names, self.rows):
             summary |= {name if key == "value" else f"{name}.{key}": cells[column] for key, cells in statistics.items()}
-        series = series_table(
+        series = series_tables(
             self.clock, self.variables, {key: cells[: self.rows] for key, cells in statistics.items()}
         )
         on_grid = statistics["value"][[self.rows + self.figure_names.index(f"peak.{name}") for name in self.followed]]
         between = statistics["value"][self.rows + len(self.figure_names) : -1]
         # Noise alone takes a path above its outputs now and then, so this asks for more than the ODE engine does.
         warnings = coarse_grid_warning(self.followed, on_grid, between, 0.15, 1.0)
-        return Result(summary, {"series": series} | self.extra_tables, warnings, self.description)
+        return Result(summary, series | self.extra_tables, warnings, self.description)

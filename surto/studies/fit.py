@@ -12,7 +12,7 @@ from surto.result import Figure, Result
 from surto.scenario.schema import word_of
 from surto.scenario.setting import read_setting
 from surto.studies.observations import read_observations
-from surto.studies.series import coarse_grid_warning, figure_names, figures, series_table
+from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.study import Part, count_option, positive_option
 from surto.v1.fit_pb2 import Bounds
 from surto.v1.scenario_pb2 import Scenario
@@ -98,8 +98,8 @@ class Fit:
         summary |= {"loss": np.sum(part["residuals"] ** 2), "observations": len(part["residuals"])}
         if self.observed.period:
             summary["period"] = self.observed.period
-        found = figures(part["curves"], self.clock.outputs(), variables, self.model.counted)[0]
-        summary |= dict(zip(figure_names(variables, self.model.counted), found, strict=True))
+        found = figures(part["curves"], self.clock.outputs(), variables, self.model.counts)[0]
+        summary |= dict(zip(figure_names(variables, self.model.counts), found, strict=True))
         on_grid = part["curves"][0].max(axis=0)[[variables.index(name) for name in self.model.compartments]]
         warnings = spread.warnings + coarse_grid_warning(self.model.compartments, on_grid, part["peaks"], 0.01, 1e-9)
         if failed := int(part["failed_starts"]):
@@ -107,6 +107,6 @@ class Fit:
         tables = {
             "estimates": estimates,
             "observations": self.observed.table(self.clock) | {"fitted": part["fitted"]},
-            "series": series_table(self.clock, variables, {"value": part["curves"]}),
+            **series_tables(self.clock, variables, {"value": part["curves"]}),
         }
         return Result(summary, tables, warnings, self.description)

@@ -6,14 +6,28 @@ import numpy as np
 
 from surto.arrays import Floats, Table
 from surto.clock import Clock
+from surto.model.groups import split
 
 
-def series_table(clock: Clock, variables: Sequence[str], columns: Mapping[str, Floats]) -> Table:
-    """Each column is indexed by output and variable."""
-    times = clock.outputs()
-    table = clock.columns(times, len(variables))
-    table["variable"] = np.tile(np.array(variables, dtype=object), len(times))
-    return table | {name: values.ravel() for name, values in columns.items()}
+def series_tables(
+    clock: Clock, variables: Sequence[str], columns: Mapping[str, Floats], grid: Mapping[str, Floats] | None = None
+) -> dict[str, Table]:
+    """`series`, and under groups `group_series`. Each column is indexed by point of the grid, output and variable."""
+    times, tables = clock.outputs(), {}
+    plain, groups = np.array([split(name) for name in variables], dtype=object).T
+    for name, wanted in (("series", groups == ""), ("group_series", groups != "")):
+        if not wanted.any() and name != "series":
+            continue
+        one = clock.columns(times, int(wanted.sum()))
+        one |= {"group": np.tile(groups[wanted], len(times))} if name != "series" else {}
+        one |= {"variable": np.tile(plain[wanted], len(times))}
+        points = max(map(len, (grid or {}).values()), default=1)
+        table: Table = {key: np.repeat(axis, len(one["t"])) for key, axis in (grid or {}).items()}
+        table |= {key: np.tile(cells, points) for key, cells in one.items()}
+        tables[name] = table | {
+            key: cells.reshape(-1, len(variables))[:, wanted].ravel() for key, cells in columns.items()
+        }
+    return tables
 
 
 def figure_names(variables: Sequence[str], counted: Collection[str]) -> list[str]:

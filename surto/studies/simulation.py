@@ -3,6 +3,7 @@
 from surto import limits
 from surto.arrays import Table
 from surto.errors import ScenarioError, quote
+from surto.model.groups import split
 from surto.model.validity import idle_events
 from surto.scenario.setting import read_setting
 from surto.studies.observations import read_observations, require_variable
@@ -16,7 +17,10 @@ class Simulation:
         self.description = setting.description()
         for name in options.variables:
             require_variable(self.model, name, "simulate.variables")
-        self.variables = list(dict.fromkeys(options.variables or self.model.reported))
+        asked = list(options.variables or self.model.reported)
+        self.variables = list(
+            dict.fromkeys([*asked, *(name for name in self.model.reported if split(name)[0] in asked)])
+        )
         self.roots = [self.model.reported[name] for name in self.variables]
         self.rows = self.clock.count * len(self.variables)
         self.require_rows(self.rows)

@@ -13,7 +13,7 @@ from surto.monitor import Monitor
 from surto.result import Result
 from surto.scenario.schema import word_of
 from surto.studies.grid import read_grid
-from surto.studies.series import coarse_grid_warning, figure_names, figures, series_table
+from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.simulation import Simulation
 from surto.studies.study import Part, plan_shards, positive_option, refuse_options, share_of
 from surto.v1.scenario_pb2 import Scenario
@@ -31,7 +31,7 @@ class Trajectory(Simulation):
         refuse_options(options, ["replicates", "outbreak_size"], "simulate", why)
         super().__init__(scenario)
         self.options = _solver_options(options, self.clock.end)
-        self.grid = read_grid(options.sweep, self.model, "simulate.sweep", ("t", "date", "variable", "value"))
+        self.grid = read_grid(options.sweep, self.model, "simulate.sweep", ("t", "date", "group", "variable", "value"))
         self.points = max(map(len, self.grid.values()), default=1)
         self.require_rows(self.points * self.rows)
         refuse_equality(self.model, stochastic=False)
@@ -69,17 +69,14 @@ class Trajectory(Simulation):
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
         kept = list(parts)
         curves, peaks, bias = (np.concatenate([part[key] for part in kept]) for key in ("curves", "peaks", "bias"))
-        names = figure_names(self.variables, self.model.counted)
-        found = figures(curves, self.clock.outputs(), self.variables, self.model.counted)
+        names = figure_names(self.variables, self.model.counts)
+        found = figures(curves, self.clock.outputs(), self.variables, self.model.counts)
         on_grid = found[:, [names.index(f"peak.{name}") for name in self.followed]]
         warnings = coarse_grid_warning(self.followed * self.points, on_grid.ravel(), peaks.ravel(), 0.01, 1e-9)
         if bias.max() > _BIAS:
             problem = f"with this step the solution is off by up to {bias.max():.1%} of a variable's largest value"
             warnings.append(f"simulate.dt: {problem}; shorten it, or use method: auto")
-        one = series_table(self.clock, self.variables, {})
-        series = {name: np.repeat(axis, self.rows) for name, axis in self.grid.items()}
-        series |= {name: np.tile(cells, self.points) for name, cells in one.items()} | {"value": curves.ravel()}
-        tables = {"series": series} | self.extra_tables
+        tables = series_tables(self.clock, self.variables, {"value": curves}, self.grid) | self.extra_tables
         if not self.grid:
             return Result(dict(zip(names, found[0], strict=True)), tables, warnings, self.description)
         tables["sweep"] = self.grid | dict(zip(names, found.T, strict=True))

@@ -1,7 +1,7 @@
 """What a user may say about a file when the file itself does not."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from surto.errors import ScenarioError, quote, remedy
 
@@ -33,3 +33,6 @@ class ReadOptions:
             raise ScenarioError(
                 f'unknown encoding {quote(self.encoding)}; use one such as "utf-8" or "cp1252"'
             ) from None
+
+
+READ_OPTIONS = tuple(field.name for field in fields(ReadOptions))

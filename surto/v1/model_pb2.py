@@ -26,7 +26,7 @@ from surto.v1 import spelling_pb2 as surto_dot_v1_dot_spelling__pb2
 from surto.v1 import table_pb2 as surto_dot_v1_dot_table__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14surto/v1/model.proto\x12\x08surto.v1\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\xd3\x02\n\x05Model\x12\x0e\n\x06preset\x18\x01 \x01(\t\x12\x13\n\x06stages\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\x30\n\x0c\x63ompartments\x18\x04 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12-\n\nparameters\x18\x05 \x03(\x0b\x32\x13.surto.v1.ParameterB\x04\xc8\xf3\x18\x01\x12\x1d\n\x05\x66lows\x18\x06 \x03(\x0b\x32\x0e.surto.v1.Flow\x12\x1f\n\x06\x65vents\x18\x07 \x03(\x0b\x32\x0f.surto.v1.Event\x12%\n\x06states\x18\x08 \x03(\x0b\x32\x0f.surto.v1.StateB\x04\xc8\xf3\x18\x01\x12+\n\x07outputs\x18\t \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\x10\n\x08infected\x18\n \x03(\tB\t\n\x07_stages\"4\n\nDefinition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x18\n\nexpression\x18\x02 \x01(\tB\x04\xc8\xf3\x18\x02\"f\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1a\n\nexpression\x18\x02 \x01(\tB\x04\xc8\xf3\x18\x02H\x00\x12&\n\x04\x64\x61ta\x18\x03 \x01(\x0b\x32\x10.surto.v1.SourceB\x04\xc8\xf3\x18\x04H\x00\x42\x07\n\x05value\"\xed\x01\n\x04\x46low\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x19\n\x07sources\x18\x02 \x03(\tB\x08\xd2\xf3\x18\x04\x66rom\x12\x16\n\x06target\x18\x03 \x01(\tB\x06\xd2\xf3\x18\x02to\x12*\n\x06\x63hange\x18\x04 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\x0c\n\x04rate\x18\x05 \x01(\t\x12\r\n\x05total\x18\x06 \x01(\t\x12&\n\x02\x62y\x18\x07 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\r\n\x05\x61mong\x18\x08 \x03(\t\x12\x16\n\tinfection\x18\t \x01(\x08H\x00\x88\x01\x01\x42\x0c\n\n_infection\"\x86\x01\n\x05\x45vent\x12\n\n\x02\x61t\x18\x01 \x03(\t\x12\r\n\x05\x65very\x18\x02 \x01(\t\x12\r\n\x05until\x18\x03 \x01(\t\x12\x0c\n\x04when\x18\x04 \x01(\t\x12\x1c\n\x04move\x18\x05 \x01(\x0b\x32\x0e.surto.v1.Move\x12\'\n\x03set\x18\x06 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\"H\n\x04Move\x12\x19\n\x07sources\x18\x01 \x03(\tB\x08\xd2\xf3\x18\x04\x66rom\x12\x16\n\x06target\x18\x02 \x01(\tB\x06\xd2\xf3\x18\x02to\x12\r\n\x05share\x18\x03 \x01(\t\":\n\x05State\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07initial\x18\x02 \x01(\t\x12\x12\n\nderivative\x18\x03 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14surto/v1/model.proto\x12\x08surto.v1\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\xf5\x02\n\x05Model\x12\x0e\n\x06preset\x18\x01 \x01(\t\x12\x13\n\x06stages\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\x30\n\x0c\x63ompartments\x18\x04 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12-\n\nparameters\x18\x05 \x03(\x0b\x32\x13.surto.v1.ParameterB\x04\xc8\xf3\x18\x01\x12\x1d\n\x05\x66lows\x18\x06 \x03(\x0b\x32\x0e.surto.v1.Flow\x12\x1f\n\x06\x65vents\x18\x07 \x03(\x0b\x32\x0f.surto.v1.Event\x12%\n\x06states\x18\x08 \x03(\x0b\x32\x0f.surto.v1.StateB\x04\xc8\xf3\x18\x01\x12+\n\x07outputs\x18\t \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\x10\n\x08infected\x18\n \x03(\t\x12 \n\x06groups\x18\x0b \x01(\x0b\x32\x10.surto.v1.GroupsB\t\n\x07_stages\"J\n\x06Groups\x12\r\n\x05names\x18\x01 \x03(\t\x12\r\n\x05sizes\x18\x02 \x03(\x01\x12\"\n\x08\x63ontacts\x18\x03 \x01(\x0b\x32\x10.surto.v1.Matrix\"U\n\x06Matrix\x12%\n\x04rows\x18\x01 \x03(\x0b\x32\x11.surto.v1.NumbersB\x04\xc8\xf3\x18\x03\x12$\n\x04\x64\x61ta\x18\x02 \x01(\x0b\x32\x10.surto.v1.SourceB\x04\xc8\xf3\x18\x04\"$\n\x07\x42yGroup\x12\x19\n\x0b\x65xpressions\x18\x01 \x03(\tB\x04\xc8\xf3\x18\x03\"4\n\nDefinition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x18\n\nexpression\x18\x02 \x01(\tB\x04\xc8\xf3\x18\x02\"\x93\x01\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1a\n\nexpression\x18\x02 \x01(\tB\x04\xc8\xf3\x18\x02H\x00\x12&\n\x04\x64\x61ta\x18\x03 \x01(\x0b\x32\x10.surto.v1.SourceB\x04\xc8\xf3\x18\x04H\x00\x12+\n\x08\x62y_group\x18\x04 \x01(\x0b\x32\x11.surto.v1.ByGroupB\x04\xc8\xf3\x18\x03H\x00\x42\x07\n\x05value\"\xed\x01\n\x04\x46low\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x19\n\x07sources\x18\x02 \x03(\tB\x08\xd2\xf3\x18\x04\x66rom\x12\x16\n\x06target\x18\x03 \x01(\tB\x06\xd2\xf3\x18\x02to\x12*\n\x06\x63hange\x18\x04 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\x0c\n\x04rate\x18\x05 \x01(\t\x12\r\n\x05total\x18\x06 \x01(\t\x12&\n\x02\x62y\x18\x07 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\r\n\x05\x61mong\x18\x08 \x03(\t\x12\x16\n\tinfection\x18\t \x01(\x08H\x00\x88\x01\x01\x42\x0c\n\n_infection\"\x86\x01\n\x05\x45vent\x12\n\n\x02\x61t\x18\x01 \x03(\t\x12\r\n\x05\x65very\x18\x02 \x01(\t\x12\r\n\x05until\x18\x03 \x01(\t\x12\x0c\n\x04when\x18\x04 \x01(\t\x12\x1c\n\x04move\x18\x05 \x01(\x0b\x32\x0e.surto.v1.Move\x12\'\n\x03set\x18\x06 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\"H\n\x04Move\x12\x19\n\x07sources\x18\x01 \x03(\tB\x08\xd2\xf3\x18\x04\x66rom\x12\x16\n\x06target\x18\x02 \x01(\tB\x06\xd2\xf3\x18\x02to\x12\r\n\x05share\x18\x03 \x01(\t\":\n\x05State\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07initial\x18\x02 \x01(\t\x12\x12\n\nderivative\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,12 +41,20 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MODEL'].fields_by_name['states']._serialized_options = b'\310\363\030\001'
   _globals['_MODEL'].fields_by_name['outputs']._loaded_options = None
   _globals['_MODEL'].fields_by_name['outputs']._serialized_options = b'\310\363\030\001'
+  _globals['_MATRIX'].fields_by_name['rows']._loaded_options = None
+  _globals['_MATRIX'].fields_by_name['rows']._serialized_options = b'\310\363\030\003'
+  _globals['_MATRIX'].fields_by_name['data']._loaded_options = None
+  _globals['_MATRIX'].fields_by_name['data']._serialized_options = b'\310\363\030\004'
+  _globals['_BYGROUP'].fields_by_name['expressions']._loaded_options = None
+  _globals['_BYGROUP'].fields_by_name['expressions']._serialized_options = b'\310\363\030\003'
   _globals['_DEFINITION'].fields_by_name['expression']._loaded_options = None
   _globals['_DEFINITION'].fields_by_name['expression']._serialized_options = b'\310\363\030\002'
   _globals['_PARAMETER'].fields_by_name['expression']._loaded_options = None
   _globals['_PARAMETER'].fields_by_name['expression']._serialized_options = b'\310\363\030\002'
   _globals['_PARAMETER'].fields_by_name['data']._loaded_options = None
   _globals['_PARAMETER'].fields_by_name['data']._serialized_options = b'\310\363\030\004'
+  _globals['_PARAMETER'].fields_by_name['by_group']._loaded_options = None
+  _globals['_PARAMETER'].fields_by_name['by_group']._serialized_options = b'\310\363\030\003'
   _globals['_FLOW'].fields_by_name['sources']._loaded_options = None
   _globals['_FLOW'].fields_by_name['sources']._serialized_options = b'\322\363\030\004from'
   _globals['_FLOW'].fields_by_name['target']._loaded_options = None
@@ -62,17 +70,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MOVE'].fields_by_name['target']._loaded_options = None
   _globals['_MOVE'].fields_by_name['target']._serialized_options = b'\322\363\030\002to'
   _globals['_MODEL']._serialized_start=82
-  _globals['_MODEL']._serialized_end=421
-  _globals['_DEFINITION']._serialized_start=423
-  _globals['_DEFINITION']._serialized_end=475
-  _globals['_PARAMETER']._serialized_start=477
-  _globals['_PARAMETER']._serialized_end=579
-  _globals['_FLOW']._serialized_start=582
-  _globals['_FLOW']._serialized_end=819
-  _globals['_EVENT']._serialized_start=822
-  _globals['_EVENT']._serialized_end=956
-  _globals['_MOVE']._serialized_start=958
-  _globals['_MOVE']._serialized_end=1030
-  _globals['_STATE']._serialized_start=1032
-  _globals['_STATE']._serialized_end=1090
+  _globals['_MODEL']._serialized_end=455
+  _globals['_GROUPS']._serialized_start=457
+  _globals['_GROUPS']._serialized_end=531
+  _globals['_MATRIX']._serialized_start=533
+  _globals['_MATRIX']._serialized_end=618
+  _globals['_BYGROUP']._serialized_start=620
+  _globals['_BYGROUP']._serialized_end=656
+  _globals['_DEFINITION']._serialized_start=658
+  _globals['_DEFINITION']._serialized_end=710
+  _globals['_PARAMETER']._serialized_start=713
+  _globals['_PARAMETER']._serialized_end=860
+  _globals['_FLOW']._serialized_start=863
+  _globals['_FLOW']._serialized_end=1100
+  _globals['_EVENT']._serialized_start=1103
+  _globals['_EVENT']._serialized_end=1237
+  _globals['_MOVE']._serialized_start=1239
+  _globals['_MOVE']._serialized_end=1311
+  _globals['_STATE']._serialized_start=1313
+  _globals['_STATE']._serialized_end=1371
 # @@protoc_insertion_point(module_scope)

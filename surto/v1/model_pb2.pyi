@@ -35,6 +35,7 @@ class Model(_message.Message):
     STATES_FIELD_NUMBER: _builtins.int
     OUTPUTS_FIELD_NUMBER: _builtins.int
     INFECTED_FIELD_NUMBER: _builtins.int
+    GROUPS_FIELD_NUMBER: _builtins.int
     preset: _builtins.str
     """A built-in model to start from. The other fields override it, entry by entry."""
     stages: _builtins.int
@@ -69,6 +70,10 @@ class Model(_message.Message):
     def infected(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The infected compartments, where the flows do not make them plain."""
 
+    @_builtins.property
+    def groups(self) -> Global___Groups:
+        """Repeats the model for each group. `name[group]` is then one group's own compartment, parameter or state."""
+
     def __init__(
         self,
         *,
@@ -82,16 +87,107 @@ class Model(_message.Message):
         states: _abc.Iterable[Global___State] | None = ...,
         outputs: _abc.Iterable[Global___Definition] | None = ...,
         infected: _abc.Iterable[_builtins.str] | None = ...,
+        groups: Global___Groups | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "stages", b"stages"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "groups", b"groups", "stages", b"stages"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "compartments", b"compartments", "description", b"description", "events", b"events", "flows", b"flows", "infected", b"infected", "outputs", b"outputs", "parameters", b"parameters", "preset", b"preset", "stages", b"stages", "states", b"states"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "compartments", b"compartments", "description", b"description", "events", b"events", "flows", b"flows", "groups", b"groups", "infected", b"infected", "outputs", b"outputs", "parameters", b"parameters", "preset", b"preset", "stages", b"stages", "states", b"states"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stages: _TypeAlias = _typing.Literal["stages"]  # noqa: Y015
     _WhichOneofArgType__stages: _TypeAlias = _typing.Literal["_stages", b"_stages"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stages) -> _WhichOneofReturnType__stages | None: ...
 
 Global___Model: _TypeAlias = Model  # noqa: Y015
+
+@_typing.final
+class Groups(_message.Message):
+    """Parts of a population, such as age bands, and who meets whom."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAMES_FIELD_NUMBER: _builtins.int
+    SIZES_FIELD_NUMBER: _builtins.int
+    CONTACTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """"1", "2" and so on by default."""
+
+    @_builtins.property
+    def sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each group's number of people, which its expressions know as `population`."""
+
+    @_builtins.property
+    def contacts(self) -> Global___Matrix:
+        """Row i, column j: the contacts that one member of group i has with group j in a unit of time. Used as given."""
+
+    def __init__(
+        self,
+        *,
+        names: _abc.Iterable[_builtins.str] | None = ...,
+        sizes: _abc.Iterable[_builtins.float] | None = ...,
+        contacts: Global___Matrix | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["contacts", b"contacts"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["contacts", b"contacts", "names", b"names", "sizes", b"sizes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Groups: _TypeAlias = Groups  # noqa: Y015
+
+@_typing.final
+class Matrix(_message.Message):
+    """A table of numbers with no headings."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROWS_FIELD_NUMBER: _builtins.int
+    DATA_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def rows(self) -> _containers.RepeatedCompositeFieldContainer[_table_pb2.Numbers]:
+        """From the top."""
+
+    @_builtins.property
+    def data(self) -> _table_pb2.Source:
+        """A file, which a client reads into `rows`."""
+
+    def __init__(
+        self,
+        *,
+        rows: _abc.Iterable[_table_pb2.Numbers] | None = ...,
+        data: _table_pb2.Source | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["data", b"data"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "rows", b"rows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Matrix: _TypeAlias = Matrix  # noqa: Y015
+
+@_typing.final
+class ByGroup(_message.Message):
+    """An expression for each group, in the groups' order."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXPRESSIONS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def expressions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """One for each group."""
+
+    def __init__(
+        self,
+        *,
+        expressions: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expressions", b"expressions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ByGroup: _TypeAlias = ByGroup  # noqa: Y015
 
 @_typing.final
 class Definition(_message.Message):
@@ -128,6 +224,7 @@ class Parameter(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     EXPRESSION_FIELD_NUMBER: _builtins.int
     DATA_FIELD_NUMBER: _builtins.int
+    BY_GROUP_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Letters, digits and underscores, not starting with a digit."""
     expression: _builtins.str
@@ -136,18 +233,23 @@ class Parameter(_message.Message):
     def data(self) -> _table_pb2.Source:
         """A series over time."""
 
+    @_builtins.property
+    def by_group(self) -> Global___ByGroup:
+        """A value for each group."""
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         expression: _builtins.str = ...,
         data: _table_pb2.Source | None = ...,
+        by_group: Global___ByGroup | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "expression", b"expression", "value", b"value"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["by_group", b"by_group", "data", b"data", "expression", b"expression", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "expression", b"expression", "name", b"name", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_group", b"by_group", "data", b"data", "expression", b"expression", "name", b"name", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_value: _TypeAlias = _typing.Literal["expression", "data"]  # noqa: Y015
+    _WhichOneofReturnType_value: _TypeAlias = _typing.Literal["expression", "data", "by_group"]  # noqa: Y015
     _WhichOneofArgType_value: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_value) -> _WhichOneofReturnType_value | None: ...
 

@@ -1,0 +1,94 @@
+"""Reads a model's groups, and a contact matrix from its file."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from surto import limits
+from surto.errors import ScenarioError, quote
+from surto.model.spec import Groups
+from surto.scenario.schema import given
+from surto.tables.options import READ_OPTIONS, ReadOptions
+from surto.tables.reader import UserTable, read_table
+from surto.v1 import model_pb2
+
+_PLACE = "model.groups"
+
+
+def attach_contacts(groups: model_pb2.Groups, folder: Path) -> None:
+    """Replaces the file by its rows. Labels that are the groups' names decide the order; any others are skipped."""
+    source, count = groups.contacts.data, len(groups.sizes)
+    for key in sorted(set(given(source)) - {"file", *READ_OPTIONS}):
+        raise ScenarioError(f"{key} has no effect on a matrix; remove it")
+    options = ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
+    table = read_table(folder / source.file, header=False, options=options)
+    header = [""] * len(table.header)
+    headed = read_table(folder / source.file, options=options)
+    if len(headed.lines) == count:
+        table, header = headed, headed.header
+    width = max((i for i in range(1, len(header) + 1) if any(table.texts(i))), default=0)
+    if len(table.lines) != count or width not in (count, count + 1):
+        shape = f"{len(table.lines)} rows and {width} columns"
+        raise ScenarioError(
+            f"{quote(table.name)} has {shape}, for {count} groups; it needs one of each for every group"
+        )
+    columns = range(width - count + 1, width + 1)
+    matrix = np.array([_complete(table, column) for column in columns]).T
+    down, across = table.texts(1) if width > count else [], [header[column - 1] for column in columns]
+    names = list(groups.names) or down
+    if not groups.names and len(set(down)) == count and not any(map(_is_number, down)):
+        groups.names.extend(down)
+    matrix = matrix[_order(down or across, names)][:, _order(across if any(across) else down, names)]
+    groups.contacts.Clear()
+    for row in matrix:
+        groups.contacts.rows.add(values=row)
+
+
+def _is_number(text: str) -> bool:
+    return text.replace(".", "").replace(",", "").isdigit()
+
+
+def _complete(table: UserTable, column: int) -> list[float]:
+    values = table.numbers(column)
+    for line, value in zip(table.lines, values, strict=True):
+        if math.isnan(value):
+            raise ScenarioError(f"{quote(table.name)}: line {line} has no value in column {column}; write 0 for none")
+    return values
+
+
+def _order(labels: Sequence[str], names: Sequence[str]) -> list[int] | slice:
+    labels, names = [label.casefold() for label in labels], [name.casefold() for name in names]
+    if names and sorted(labels) == sorted(names):
+        return [labels.index(name) for name in names]
+    for position, (label, name) in enumerate(zip(labels, names, strict=False), 1):
+        if label != name and label in names and not _is_number(label):
+            raise ScenarioError(f"its label {quote(label)} is in place {position}, unlike in names; make them agree")
+    return slice(None)
+
+
+def read_groups(groups: model_pb2.Groups) -> Groups:
+    count = len(groups.sizes)
+    if not count or min(groups.sizes) < 0:
+        raise ScenarioError("list each group's number of people, 0 or more", f"{_PLACE}.sizes")
+    limits.require_within(count, limits.GROUPS, "groups", f"{_PLACE}.sizes")
+    names = list(groups.names) or [str(i) for i in range(1, count + 1)]
+    if len(set(names)) != count or len(names) != count:
+        raise ScenarioError(f"give {count} different names, one for each size", f"{_PLACE}.names")
+    for name in names:
+        if (
+            not 0 < len(name) <= limits.NAME_LENGTH
+            or not name.isprintable()
+            or set(name) & set("[]:.")
+            or name != name.strip()
+        ):
+            advice = f"use 1 to {limits.NAME_LENGTH} characters, with no brackets, colons or points"
+            raise ScenarioError(f"{quote(name)} will not do as a group's name; {advice}", f"{_PLACE}.names")
+    rows = [list(row.values) for row in groups.contacts.rows]
+    if [len(row) for row in rows] != [count] * count:
+        raise ScenarioError(f"give {count} rows of {count} numbers, or a file that has them", f"{_PLACE}.contacts")
+    for bad in (value for row in rows for value in row if not 0 <= value < math.inf):
+        raise ScenarioError(f"{bad:g} will not do; a number of contacts is 0 or more", f"{_PLACE}.contacts")
+    contacts = {name: dict(zip(names, row, strict=True)) for name, row in zip(names, rows, strict=True)}
+    return Groups(dict(zip(names, groups.sizes, strict=True)), contacts)
