@@ -35,7 +35,12 @@ _loaded: dict[str, Any] = {}
 @cache
 def _fingerprint() -> str:
     digest = hashlib.sha256()
-    for path in [*sorted(Path(__file__).parent.rglob("*.py")), Path(limits.__file__)]:
+    package = Path(limits.__file__).parent
+    for path in [
+        *sorted((package / "engines").rglob("*.py")),
+        package / "control" / "sweeps.py",
+        package / "limits.py",
+    ]:
         digest.update(path.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name()
     digest.update(f"{sys.version} {numba.__version__} {np.__version__} {processor}".encode())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from surto.model.expression import ONE, ZERO, Expr, apply, number, ordered, total
+from surto.model.expression import ONE, ZERO, Expr, apply, number, ordered, symbol, total
 
 
 def tangents(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
@@ -58,3 +58,17 @@ def partials(node: Expr) -> tuple[Expr, ...]:
         case "select":
             return ZERO, apply("ne", a, 0), apply("eq", a, 0)
     return (ZERO,) * len(node.args)
+
+
+def gradient(roots: Sequence[Expr], weights: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
+    """The derivatives of the weighted sum of the roots, by one pass backwards through the graph."""
+    wanted = frozenset(names)
+    pull: dict[Expr, Expr] = {}
+    for root, weight in zip(roots, weights, strict=True):
+        pull[root] = pull.get(root, ZERO) + weight
+    for node in reversed(ordered(roots, lambda node: node.uses(wanted))):
+        if node.args and node in pull and node.uses(wanted):
+            for arg, partial in zip(node.args, partials(node), strict=True):
+                if arg.uses(wanted):
+                    pull[arg] = pull.get(arg, ZERO) + pull[node] * partial
+    return [pull.get(symbol(name), ZERO) for name in names]

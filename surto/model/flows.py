@@ -25,7 +25,7 @@ def build_flows(spec: FlowSpec, scope: Scope) -> list[Flow]:
             total=scaled * symbol(source) if spec.rate else scaled,
             written=rate,
             infection=spec.infection,
-            infectious=tuple(sorted({member(name, group) for name in spec.by for group in _met(spec, scope)})),
+            infectious=tuple(sorted({member(name, group) for name in spec.by for group in scope.group_names or [""]})),
         )
         for source, change in _changes(spec, scope)
     ]
@@ -49,7 +49,6 @@ def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
         if spec.among:
             raise ScenarioError('"among" has no effect without "by"; add "by" or remove it', f"{spec.place}.among")
         return rate
-    met = _met(spec, scope)
     if not scope.groups:
         # In this order a kernel can take rate/N out of its loop when the population is closed.
         per_head, infectious = _contacts(spec, scope, "")
@@ -59,13 +58,7 @@ def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
             "name plain compartments here; the contact matrix says which groups meet", f"{spec.place}.by"
         )
     shares = {group: Expr.__mul__(*_contacts(spec, scope, group)) for group in scope.groups.sizes}
-    return rate * total(shares[group] * contacts for group, contacts in met.items())
-
-
-def _met(spec: FlowSpec, scope: Scope) -> dict[str, float]:
-    if not scope.groups:
-        return {"": 1.0}
-    return {group: contacts for group, contacts in sorted(scope.groups.contacts[spec.group].items()) if contacts}
+    return rate * total(shares[group] * contacts for group, contacts in sorted(scope.groups.contacts[spec.group].items()))
 
 
 def _contacts(spec: FlowSpec, scope: Scope, group: str) -> tuple[Expr, Expr]:

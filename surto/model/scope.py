@@ -31,13 +31,13 @@ class Scope:
         self.used: set[str] = set()
         self.meanings = {name: symbol(name) for name in self.places} | {"t": TIME}
         self.meanings["N"] = self.headcount(self.compartments)
-        self._group_names = sorted(spec.groups.sizes) if spec.groups else []
-        for group in self._group_names:
+        self.group_names = sorted(spec.groups.sizes) if spec.groups else []
+        for group in self.group_names:
             self.meanings[member("N", group)] = self.headcount(c for c in self.compartments if split(c)[1] == group)
             self.meanings |= {
                 key: ZERO for flow in self.counted if (key := member(split(flow)[0], group)) not in self.counted
             }
-        self.populations = {self.meanings[member("N", group)] for group in ("", *self._group_names)}
+        self.populations = {self.meanings[member("N", group)] for group in ("", *self.group_names)}
         self.constants: dict[str, Expr] = {}
         self.settings: dict[str, Expr] = {}
         self._people = frozenset(self.compartments)
@@ -63,9 +63,9 @@ class Scope:
 
     def overall(self, written: Written) -> Expr:
         """For the whole population: the groups' sum if it is a number of people, and else its value on the totals."""
-        if self._group_names and not any(split(name)[1] for name in names_in(written.text)):
-            each = [self._resolve(Written(written.text, written.place, group)) for group in self._group_names]
-            people = {*self._people, *self.counted, *(member("population", group) for group in self._group_names)}
+        if self.group_names and not any(split(name)[1] for name in names_in(written.text)):
+            each = [self._resolve(Written(written.text, written.place, group)) for group in self.group_names]
+            people = {*self._people, *self.counted, *(member("population", group) for group in self.group_names)}
             if len(set(each)) > 1 and all(part is ZERO or is_headcount_like(part, people) for part in each):
                 return total(each)
         return self._resolve(written)
@@ -92,9 +92,9 @@ class Scope:
             return own
         if name in self.meanings:
             return name
-        if group in self._group_names and plain in self.meanings:
+        if group in self.group_names and plain in self.meanings:
             return plain
-        if self._group_names and (example := member(name, self._group_names[0])) in self.meanings:
+        if self.group_names and (example := member(name, self.group_names[0])) in self.meanings:
             raise ScenarioError(f"{quote(name)} differs between groups; name one, as in {example}", written.place)
         advice = remedy(name, self.meanings, "define it under model.parameters")
         raise ScenarioError(f"unknown name {quote(name)}; {advice}", written.place)
@@ -133,8 +133,8 @@ class Scope:
                 self.constants[name] = expression
 
     def _define_totals(self, spec: ModelSpec) -> None:
-        for name in {split(name)[0] for name in (*self._people, *self.counted) if self._group_names}:
-            self.meanings[name] = total(self.meanings[member(name, group)] for group in self._group_names)
+        for name in {split(name)[0] for name in (*self._people, *self.counted) if self.group_names}:
+            self.meanings[name] = total(self.meanings[member(name, group)] for group in self.group_names)
         uses = {name: frozenset(names_in(written.text)) for name, written in spec.overall.items()}
         for name in dependency_order(uses, {name: written.place for name, written in spec.overall.items()}):
             with contextlib.suppress(ScenarioError):  # It has no meaning outside a group.

@@ -3,10 +3,13 @@
 import math
 import re
 
-from surto.result import Figure, Result
+from surto.arrays import Table
+from surto.result import Figure, Result, plain_cells
 
 _STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
 _KINDS = {"peak": "peak", "peak_time": "at t", "final": "final", "total": "total"}
+# Tables that are the answer itself, and so are shown with the summary.
+LEADING = ("equilibria", "pulses")
 
 
 def shown(value: Figure) -> str:
@@ -19,13 +22,20 @@ def shown(value: Figure) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.5g}"
 
 
+def text_rows(table: Table) -> list[list[str]]:
+    return [
+        list(table),
+        *([shown(cell) for cell in row] for row in zip(*map(plain_cells, table.values()), strict=True)),
+    ]
+
+
 def digest(result: Result) -> list[list[list[str]]]:
     """Each table's first row is its header."""
     summary = result.summary
     singles: list[list[str]] = []
     by_variable: dict[str, dict[str, str]] = {}
     for name, value in summary.items():
-        if (statistic := _STATISTIC.search(name)) and name[: statistic.start()] in summary:
+        if (statistic := _STATISTIC.search(name)) and f"{name[: statistic.start()]}.q025" in summary:
             continue
         text = shown(value)
         if summary.get(f"{name}.q025") is not None:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from surto.reports.page import render_page
 from surto.result import Result, plain_cells
 
@@ -19,9 +21,25 @@ def write_folder(result: Result, folder: Path) -> Path:
         _write_csv(folder / f"{name}.csv", list(table), zip(*map(plain_cells, table.values()), strict=True))
     record = {"warnings": result.warnings} | result.provenance
     (folder / "provenance.json").write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
+    if "policy" in result.tables and "scenario" in result.provenance:
+        (folder / "replay.yaml").write_text(_replay(result), encoding="utf-8")
     report = folder / "report.html"
     report.write_text(render_page(result), encoding="utf-8")
     return report
+
+
+def _replay(result: Result) -> str:
+    """A `simulate` scenario that follows policy.csv, for a planner to edit and run."""
+    scenario = {key: value for key, value in result.provenance["scenario"].items() if key != "control"}
+    source = {"file": "policy.csv", "time": "t", "decimal": "point"}
+    controls = {name: source | {"column": name} for name in result.tables["policy"] if name not in ("t", "date")}
+    model = scenario["model"] | {"parameters": scenario["model"].get("parameters", {}) | controls}
+    asked = result.provenance["scenario"]["control"]
+    shown = {"policy_burden": asked["burden"]} | {f"policy_limit{i}": cap for i, cap in enumerate(asked.get("limits", {}).values(), 1)}
+    model["outputs"] = model.get("outputs", {}) | shown
+    return yaml.safe_dump(
+        scenario | {"model": model, "simulate": {"engine": "ode"}}, sort_keys=False, allow_unicode=True
+    )
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

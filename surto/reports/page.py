@@ -6,24 +6,21 @@ import jinja2
 import yaml
 
 from surto.reports.charts import charts
-from surto.reports.digest import digest, shown
-from surto.result import Result, plain_cells, row_count
+from surto.reports.digest import LEADING, digest, text_rows
+from surto.result import Result, row_count
 
 # Longer tables are left to their CSV files.
 _SHOWN_ROWS = 60
-_SHOWN_COLUMNS = 14
+_SHOWN_COLUMNS = 24
 
 
 def render_page(result: Result) -> str:
     template = files("surto.reports").joinpath("report.html.jinja").read_text(encoding="utf-8")
     scenario = result.provenance.get("scenario", {})
     tables = {
-        name: [
-            list(table),
-            *([shown(cell) for cell in row] for row in zip(*map(plain_cells, table.values()), strict=True)),
-        ]
+        name: text_rows(table)
         for name, table in result.tables.items()
-        if name != "series" and 0 < row_count(table) <= _SHOWN_ROWS and len(table) <= _SHOWN_COLUMNS
+        if not name.endswith("series") and 0 < row_count(table) <= _SHOWN_ROWS and len(table) <= _SHOWN_COLUMNS
     }
     return (
         jinja2.Environment(autoescape=True, trim_blocks=True)
@@ -36,6 +33,7 @@ def render_page(result: Result) -> str:
             digest=digest(result),
             is_ensemble="replicates" in result.summary,
             tables=tables,
+            leading=LEADING,
             provenance=result.provenance,
             scenario=yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
             plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),

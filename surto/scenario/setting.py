@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from surto.clock import Clock
 from surto.errors import ScenarioError
 from surto.model.build import build_model
 from surto.model.groups import member, split
 from surto.model.model import Model
 from surto.model.parser import names_in
-from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, StateSpec, Written
+from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, Series, StateSpec, Written
 from surto.scenario.contacts import read_groups
 from surto.scenario.presets import load_preset
 from surto.scenario.schema import walk, word_of
@@ -30,8 +32,16 @@ class Setting:
         return {"unit": self.clock.unit, "variables": self.model.kinds}
 
 
-def read_setting(scenario: Scenario, queries: Mapping[str, Written] | None = None, end: float | None = None) -> Setting:
-    """`queries` are a study's own expressions. `end` serves a study that does not need time.end."""
+def read_setting(
+    scenario: Scenario,
+    queries: Mapping[str, Written] | None = None,
+    end: float | None = None,
+    steered: Mapping[str, float] | None = None,
+) -> Setting:
+    """`queries` are a study's own expressions. `end` serves a study that does not need time.end.
+
+    The `steered` parameters become series, held at the values given, for a study to replace.
+    """
     written = scenario.model
     stages = written.stages if written.HasField("stages") else None
     if stages is not None and not written.preset:
@@ -49,6 +59,9 @@ def read_setting(scenario: Scenario, queries: Mapping[str, Written] | None = Non
     spec.inherited = spec.preset_parameters - {parameter.name for parameter in written.parameters}
     _overlay(spec, written, "model", clock, warnings)
     _single_out(spec, scenario)
+    for name, value in (steered or {}).items():
+        place = spec.parameters[name].place if name in spec.parameters else "model.parameters"
+        spec.parameters[name] = Series(np.zeros(1), np.array([value]), False, place)
     model = build_model(spec, clock.time_of)
     return Setting(model, clock, [*warnings, *model.warnings])
 

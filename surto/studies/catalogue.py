@@ -24,6 +24,9 @@ ROUTES = {
     "simulate/ode": Route("simulate", "ode", "trajectory:Trajectory"),
     "simulate/gillespie": Route("simulate", "stochastic", "ensemble:Ensemble"),
     "fit": Route("fit", "ode", "fit:Fit"),
+    "analyse": Route("analyse", "ode", "analyse:Analyse"),
+    "sensitivity": Route("sensitivity", "ode", "sensitivity:Sensitivity"),
+    "control": Route("control", "ode", "control:control_study"),
 }
 QUEUES = tuple(dict.fromkeys(route.service for route in ROUTES.values()))
 

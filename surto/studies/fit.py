@@ -11,10 +11,10 @@ from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.schema import word_of
 from surto.scenario.setting import read_setting
+from surto.studies.grid import read_bounds
 from surto.studies.observations import read_observations
 from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.study import Part, count_option, positive_option
-from surto.v1.fit_pb2 import Bounds
 from surto.v1.scenario_pb2 import Scenario
 
 
@@ -31,7 +31,7 @@ class Fit:
             raise ScenarioError("name the parameters to fit, as in estimate: {beta: {min: 0, max: 5}}", "fit.estimate")
         bounds = sorted(options.estimate, key=lambda entry: entry.name)
         self.names = [entry.name for entry in bounds]
-        self.low, self.high = np.array([self._bounds(entry) for entry in bounds]).T
+        self.low, self.high = np.array([read_bounds(entry, self.model, "fit.estimate") for entry in bounds]).T
         period = positive_option(options, "period", "fit")
         self.observed = read_observations(options.data, options.observe, setting, "fit", period)
         self.on_logs = word_of(options, "loss") == "log_least_squares"
@@ -39,15 +39,6 @@ class Fit:
         self._check_data()
         refuse_equality(self.model, stochastic=False)
         check_values(self.model, self.model.values())
-
-    def _bounds(self, entry: Bounds) -> tuple[float, float]:
-        place = f"fit.estimate.{entry.name}"
-        self.model.require_constant(entry.name, place)
-        if not (entry.HasField("min") and entry.HasField("max")):
-            raise ScenarioError("give both min and max", place)
-        if not entry.min < entry.max:
-            raise ScenarioError(f"min ({entry.min:g}) is not below max ({entry.max:g}); widen the range", place)
-        return entry.min, entry.max
 
     def _check_data(self) -> None:
         observed = self.observed

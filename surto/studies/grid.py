@@ -1,4 +1,4 @@
-"""Grids of parameter values."""
+"""Grids and ranges of parameter values."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -9,6 +9,8 @@ from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote
 from surto.model.model import Model
+from surto.v1.fit_pb2 import Bounds
+from surto.v1.sensitivity_pb2 import Range
 from surto.v1.simulate_pb2 import Axis
 
 
@@ -38,3 +40,13 @@ def _values(axis: Axis, place: str) -> Floats:
     if not 2 <= axis.points <= limits.SWEEP_POINTS:
         raise ScenarioError(f"{axis.points:,} is outside the limits of 2 to {limits.SWEEP_POINTS:,}", f"{place}.points")
     return np.array([float(f"{value:.14g}") for value in np.linspace(axis.min, axis.max, axis.points)])
+
+
+def read_bounds(entry: Bounds | Range, model: Model, place: str) -> tuple[float, float]:
+    place = f"{place}.{entry.name}"
+    model.require_constant(entry.name, place)
+    if not (entry.HasField("min") and entry.HasField("max")):
+        raise ScenarioError("give both min and max", place)
+    if not entry.min < entry.max:
+        raise ScenarioError(f"min ({entry.min:g}) is not below max ({entry.max:g}); widen the range", place)
+    return entry.min, entry.max

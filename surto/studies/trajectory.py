@@ -41,7 +41,7 @@ class Trajectory(Simulation):
         self.shards = plan_shards(self.points, 1e-5 * (len(self.model.flows) + 1) + 3e-8 * self.recorded)
 
     def run(self, shard: int, monitor: Monitor) -> Part:
-        from surto.engines.ode.integrator import Integrator, RunFailed
+        from surto.engines.ode.integrator import Integrator, naming_the_point
 
         solver = Integrator.of(self.model, self.options, monitor)
         exact = Integrator.of(self.model, OdeOptions(), monitor) if self.options.dt else None
@@ -51,16 +51,13 @@ class Trajectory(Simulation):
         curves, peaks, bias = [], [], [0.0]
         for first in points[::size]:
             last = min(first + size, points.stop)
-            values = self.model.values({name: axis[first:last] for name, axis in self.grid.items()})
-            try:
+            values = self.model.values(batch := {name: axis[first:last] for name, axis in self.grid.items()})
+            with naming_the_point(batch):
                 paths = solver.solve(values, times, self.clock.end, last - first)
                 if exact:
                     bias.append(
                         _distance(paths.states, exact.solve(values, times, self.clock.end, last - first).states)
                     )
-            except RunFailed as error:
-                where = ", ".join(f"{name} = {axis[first + error.run]:g}" for name, axis in self.grid.items())
-                raise ScenarioError(f"with {where}, {error.problem}" if where else error.problem, error.place) from None
             curves.append(paths.report(self.model, self.roots, values, times))
             peaks.append(paths.peaks[:, followed])
             monitor.report((last - points.start) / len(points))

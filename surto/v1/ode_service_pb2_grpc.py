@@ -45,6 +45,21 @@ class OdeServiceStub:
                 request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
                 response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
                 _registered_method=True)
+        self.Analyse = channel.unary_unary(
+                '/surto.v1.OdeService/Analyse',
+                request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+                response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
+                _registered_method=True)
+        self.Sensitivity = channel.unary_unary(
+                '/surto.v1.OdeService/Sensitivity',
+                request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+                response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
+                _registered_method=True)
+        self.Control = channel.unary_unary(
+                '/surto.v1.OdeService/Control',
+                request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+                response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
+                _registered_method=True)
 
 
 class OdeServiceServicer:
@@ -65,6 +80,27 @@ class OdeServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Analyse(self, request, context):
+        """Takes a scenario whose study is `analyse`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Sensitivity(self, request, context):
+        """Takes a scenario whose study is `sensitivity`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Control(self, request, context):
+        """Takes a scenario whose study is `control`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OdeServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -75,6 +111,21 @@ def add_OdeServiceServicer_to_server(servicer, server):
             ),
             'Fit': grpc.unary_unary_rpc_method_handler(
                     servicer.Fit,
+                    request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
+                    response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
+            ),
+            'Analyse': grpc.unary_unary_rpc_method_handler(
+                    servicer.Analyse,
+                    request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
+                    response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
+            ),
+            'Sensitivity': grpc.unary_unary_rpc_method_handler(
+                    servicer.Sensitivity,
+                    request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
+                    response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
+            ),
+            'Control': grpc.unary_unary_rpc_method_handler(
+                    servicer.Control,
                     request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
                     response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
             ),
@@ -132,6 +183,87 @@ class OdeService:
             request,
             target,
             '/surto.v1.OdeService/Fit',
+            surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+            surto_dot_v1_dot_job__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Analyse(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surto.v1.OdeService/Analyse',
+            surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+            surto_dot_v1_dot_job__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Sensitivity(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surto.v1.OdeService/Sensitivity',
+            surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+            surto_dot_v1_dot_job__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Control(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surto.v1.OdeService/Control',
             surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
             surto_dot_v1_dot_job__pb2.Job.FromString,
             options,

@@ -37,6 +37,12 @@ class OdeServiceStub:
     """Solves a scenario whose study is `simulate` with the engine `ode`."""
     Fit: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
     """Calibrates a scenario whose study is `fit`."""
+    Analyse: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
+    """Takes a scenario whose study is `analyse`."""
+    Sensitivity: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
+    """Takes a scenario whose study is `sensitivity`."""
+    Control: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
+    """Takes a scenario whose study is `control`."""
 
 @_typing.type_check_only
 class OdeServiceAsyncStub(OdeServiceStub):
@@ -47,6 +53,12 @@ class OdeServiceAsyncStub(OdeServiceStub):
     """Solves a scenario whose study is `simulate` with the engine `ode`."""
     Fit: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
     """Calibrates a scenario whose study is `fit`."""
+    Analyse: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
+    """Takes a scenario whose study is `analyse`."""
+    Sensitivity: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
+    """Takes a scenario whose study is `sensitivity`."""
+    Control: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
+    """Takes a scenario whose study is `control`."""
 
 class OdeServiceServicer(metaclass=_abc_1.ABCMeta):
     """Deterministic studies. Their jobs run on the queue "ode"."""
@@ -66,5 +78,29 @@ class OdeServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
         """Calibrates a scenario whose study is `fit`."""
+
+    @_abc_1.abstractmethod
+    def Analyse(
+        self,
+        request: _job_pb2.SubmitRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
+        """Takes a scenario whose study is `analyse`."""
+
+    @_abc_1.abstractmethod
+    def Sensitivity(
+        self,
+        request: _job_pb2.SubmitRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
+        """Takes a scenario whose study is `sensitivity`."""
+
+    @_abc_1.abstractmethod
+    def Control(
+        self,
+        request: _job_pb2.SubmitRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
+        """Takes a scenario whose study is `control`."""
 
 def add_OdeServiceServicer_to_server(servicer: OdeServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

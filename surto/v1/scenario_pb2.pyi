@@ -6,8 +6,11 @@ isort:skip_file
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from surto.v1 import analyse_pb2 as _analyse_pb2
+from surto.v1 import control_pb2 as _control_pb2
 from surto.v1 import fit_pb2 as _fit_pb2
 from surto.v1 import model_pb2 as _model_pb2
+from surto.v1 import sensitivity_pb2 as _sensitivity_pb2
 from surto.v1 import simulate_pb2 as _simulate_pb2
 import builtins as _builtins
 import sys
@@ -70,6 +73,9 @@ class Scenario(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     SIMULATE_FIELD_NUMBER: _builtins.int
     FIT_FIELD_NUMBER: _builtins.int
+    ANALYSE_FIELD_NUMBER: _builtins.int
+    SENSITIVITY_FIELD_NUMBER: _builtins.int
+    CONTROL_FIELD_NUMBER: _builtins.int
     format: _builtins.int
     """The version of the scenario format. 1 by default."""
     name: _builtins.str
@@ -94,6 +100,18 @@ class Scenario(_message.Message):
     def fit(self) -> _fit_pb2.Fit:
         """Calibration against data."""
 
+    @_builtins.property
+    def analyse(self) -> _analyse_pb2.Analyse:
+        """R0, equilibria, maps and phase planes."""
+
+    @_builtins.property
+    def sensitivity(self) -> _sensitivity_pb2.Sensitivity:
+        """Which parameters matter."""
+
+    @_builtins.property
+    def control(self) -> _control_pb2.Control:
+        """The best intervention."""
+
     def __init__(
         self,
         *,
@@ -105,16 +123,19 @@ class Scenario(_message.Message):
         seed: _builtins.int | None = ...,
         simulate: _simulate_pb2.Simulate | None = ...,
         fit: _fit_pb2.Fit | None = ...,
+        analyse: _analyse_pb2.Analyse | None = ...,
+        sensitivity: _sensitivity_pb2.Sensitivity | None = ...,
+        control: _control_pb2.Control | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "fit", b"fit", "format", b"format", "model", b"model", "seed", b"seed", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "control", b"control", "fit", b"fit", "format", b"format", "model", b"model", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "description", b"description", "fit", b"fit", "format", b"format", "model", b"model", "name", b"name", "seed", b"seed", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "control", b"control", "description", b"description", "fit", b"fit", "format", b"format", "model", b"model", "name", b"name", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format: _TypeAlias = _typing.Literal["format"]  # noqa: Y015
     _WhichOneofArgType__format: _TypeAlias = _typing.Literal["_format", b"_format"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
     _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
-    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit"]  # noqa: Y015
+    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control"]  # noqa: Y015
     _WhichOneofArgType_study: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__format) -> _WhichOneofReturnType__format | None: ...

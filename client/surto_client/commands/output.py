@@ -70,9 +70,11 @@ def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
-        from surto.reports.digest import digest
+        from surto.reports.digest import LEADING, digest, text_rows
 
-        for i, rows in enumerate(digest(result)):
+        # A terminal has room for only the first columns.
+        leading = [[row[:12] for row in text_rows(result.tables[name])] for name in LEADING if name in result.tables]
+        for i, rows in enumerate([*digest(result), *leading]):
             print(end="\n" * bool(i))
             print_rows(rows)
     sys.stdout.flush()

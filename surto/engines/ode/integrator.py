@@ -1,6 +1,7 @@
 """Solves a model for batches of parameter values."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -158,3 +159,13 @@ class RunFailed(ScenarioError):
     def __init__(self, error: ScenarioError, run: int) -> None:
         super().__init__(error.problem, error.place)
         self.run = run
+
+
+@contextlib.contextmanager
+def naming_the_point(points: Mapping[str, Floats]) -> Iterator[None]:
+    """Says at which of a batch's parameter values a run failed."""
+    try:
+        yield
+    except RunFailed as error:
+        where = ", ".join(f"{name} = {values[error.run]:g}" for name, values in points.items())
+        raise ScenarioError(f"with {where}, {error.problem}" if where else error.problem, error.place) from None

@@ -1,0 +1,1 @@
+"""Will it spread, and where does it settle? Plain NumPy on the expression graph, for many points at once."""

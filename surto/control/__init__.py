@@ -1,0 +1,1 @@
+"""Optimal control. The costates come from the model, by differentiation."""

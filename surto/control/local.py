@@ -1,0 +1,172 @@
+"""One local search: L-BFGS-B within the bounds, inside an augmented Lagrangian for budgets and limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
+
+from surto.arrays import Floats
+from surto.control.transcription import Transcription
+from surto.monitor import Monitor
+
+# An optimum may pass a cap by this share, and could be bettered locally by no more than this share of its cost.
+FEASIBLE, STATIONARY = 1e-4, 1e-4
+_ROUNDS = 25
+
+
+@dataclass(frozen=True)
+class Goal:
+    effort_weight: float
+    # The controls that are free. The others keep their usual values.
+    active: list[int]
+    # Instead of the cost, minimise how far the limits are passed.
+    nearest_miss: bool = False
+
+
+@dataclass(frozen=True)
+class Found:
+    levels: Floats
+    cost: float
+    # The most that a limit or a budget is passed, as a share of it.
+    excess: float
+    # The most that the cost could fall, to first order, as a share of it.
+    gap: float
+    costates: Floats
+
+    @property
+    def converged(self) -> bool:
+        return self.excess <= FEASIBLE and self.gap <= STATIONARY
+
+    def rank(self, slack: float = FEASIBLE) -> tuple[float, float]:
+        return self.excess if not self.excess <= slack else 0.0, self.cost
+
+
+class _Lagrangian:
+    """Its variables are the decisions as shares of their ranges and, for the nearest miss, that miss."""
+
+    def __init__(self, grid: Transcription, goal: Goal) -> None:
+        self.grid, self.goal, problem = grid, goal, grid.problem
+        levers = [problem.levers[j] for j in goal.active]
+        self.low, self.width = np.array([(lever.low, lever.high - lever.low) for lever in levers]).T
+        self.spans = np.diff(grid.times)[:, None]
+        self.levels = np.tile(problem.baseline.levels, (len(self.spans), 1))
+        self.budgets = np.array([np.inf if lever.budget is None else lever.budget for lever in levers])
+        self.budget_scale = np.where(
+            np.isfinite(self.budgets),
+            np.maximum(self.budgets - self.low * problem.end, 1e-6 * self.width * problem.end),
+            1.0,
+        )
+        self.caps = np.array([cap for _, cap in problem.limits.values()])
+        self.cap_scale = np.where(self.caps != 0, np.abs(self.caps), 1.0)
+        self.constrained = len(self.caps) > 0 or np.isfinite(self.budgets).any()
+        self.multipliers = [np.zeros_like(grid.capped), np.zeros(len(levers))]
+        self.penalty, self.unit, self.size = 30.0, 1.0, len(self.spans) * len(levers)
+        # L-BFGS-B's first step has length one. In these units that is a modest change in the whole policy.
+        self.stretch = 10 / np.sqrt(self.size)
+
+    def measure(self, x: Floats) -> float:
+        """Runs the policy, and returns its cost."""
+        self.decisions = self.low + self.width * (x[: self.size].reshape(len(self.spans), -1) / self.stretch)
+        self.levels[:, self.goal.active] = self.decisions
+        burden, miss = self.grid.burden(self.levels), x[self.size] if self.goal.nearest_miss else 0.0
+        if self.constrained:
+            spent = (self.spans * self.decisions).sum(axis=0)
+            self.excesses = [
+                (self.grid.capped - self.caps) / self.cap_scale - miss,
+                np.maximum((spent - self.budgets) / self.budget_scale, -1e6),
+            ]
+        if self.goal.nearest_miss:
+            return 1.0 + miss
+        return burden + self.goal.effort_weight * float(np.vdot(self.spans * self.decisions, self.decisions)) / 2
+
+    def prices(self) -> list[Floats]:
+        return [
+            np.maximum(0.0, old + self.penalty * excess)
+            for old, excess in zip(self.multipliers, self.excesses, strict=True)
+        ]
+
+    def __call__(self, x: Floats) -> tuple[float, Floats]:
+        weight = 0.0 if self.goal.nearest_miss else 1 / self.unit
+        value, (on_caps, on_budgets) = self.measure(x) / self.unit, self.multipliers
+        if self.constrained:
+            on_limits, on_spending = self.prices()
+            squares = np.vdot(self.grid.shares * on_limits, on_limits) + on_spending @ on_spending
+            value += float(squares) / (2 * self.penalty)
+            on_caps, on_budgets = self.grid.shares * on_limits / self.cap_scale, on_spending / self.budget_scale
+        slopes = self.grid.gradient(weight, on_caps)[:, self.goal.active]
+        slopes += self.spans * (weight * self.goal.effort_weight * self.decisions + on_budgets)
+        gradient = (slopes * (self.width / self.stretch)).ravel()
+        if self.goal.nearest_miss:
+            gradient = np.append(gradient, 1 / self.unit - np.sum(on_caps * self.cap_scale))
+        if not np.isfinite(value + gradient.sum()):
+            return 1e30, np.zeros_like(x)
+        return value, gradient
+
+    def gap(self, x: Floats) -> float:
+        """How far the Hamiltonian is from its minimum over the bounds, summed over the run (Pontryagin's condition)."""
+        value, gradient = self(x)
+        slope, shares = gradient[: self.size] * self.stretch, x[: self.size] / self.stretch
+        bend = (0.0 if self.goal.nearest_miss else self.goal.effort_weight / self.unit) * (
+            self.spans * self.width**2
+        ).ravel()
+        with np.errstate(all="ignore"):
+            move = np.clip(np.nan_to_num(-slope / bend), -shares, 1 - shares)
+        return np.inf if value >= 1e30 else float(-(slope @ move + bend @ move**2 / 2))
+
+
+def descend(grid: Transcription, goal: Goal, guess: Floats, tolerance: float, monitor: Monitor) -> Found:
+    """`guess` has a column for every control. `tolerance` is the gap to aim for."""
+    lagrangian = _Lagrangian(grid, goal)
+    x = np.clip((guess[:, goal.active] - lagrangian.low) / lagrangian.width, 0, 1).ravel() * lagrangian.stretch
+    bounds = [(0.0, lagrangian.stretch)] * len(x) + [(-1.0, None)] * goal.nearest_miss
+    if goal.nearest_miss:
+        lagrangian.measure(np.append(x, 0.0))
+        x = np.append(x, max(-1.0, np.nan_to_num(lagrangian.excesses[0].max())))
+    cost = lagrangian.measure(x)
+    # A cost that tends to zero is judged against the effort of a thousandth of each range.
+    least = (
+        1e-6 * goal.effort_weight * grid.problem.end * float(lagrangian.width @ lagrangian.width)
+        + 1e-9 * abs(cost)
+        + 1e-300
+    )
+    lagrangian.unit = max(abs(cost), 1e4 * least * lagrangian.constrained, least) if np.isfinite(cost) else 1.0
+    excess, precision, gap = np.inf, tolerance * 1e-2, np.inf
+    for _ in range(_ROUNDS):
+        monitor.check()
+        factr = max(precision, 1e-15) / np.finfo(float).eps
+        x = fmin_l_bfgs_b(
+            lagrangian,
+            x,
+            bounds=bounds,
+            m=10,
+            factr=factr,
+            pgtol=0.0,
+            maxfun=3000,
+            maxls=40,
+            callback=lambda _: monitor.check(),
+        )[0]
+        gap, cost = lagrangian.gap(x), lagrangian.measure(x)
+        unit = max(abs(cost), least) if np.isfinite(cost) else lagrangian.unit
+        previous, excess, gap = excess, 0.0, gap * lagrangian.unit / unit
+        costates = grid.costates() * lagrangian.unit
+        if lagrangian.constrained:
+            excess = max(0.0, *(each.max(initial=0.0) for each in lagrangian.excesses))
+            prices = [price * lagrangian.unit / unit for price in lagrangian.prices()]
+            # What is being paid for limits that are not reached could be saved as well.
+            gap += np.sum(grid.shares * prices[0] * np.abs(lagrangian.excesses[0])) + prices[1] @ np.abs(
+                lagrangian.excesses[1]
+            )
+            lagrangian.multipliers = prices
+            if excess > max(previous / 4, tolerance):
+                lagrangian.penalty = min(5 * lagrangian.penalty, 1e9)
+        lagrangian.unit = unit
+        if not np.isfinite(cost) or (gap <= tolerance and excess <= tolerance):
+            break
+        precision /= 10
+    return Found(
+        lagrangian.levels.copy(),
+        cost if np.isfinite(cost) else np.inf,
+        float(np.nan_to_num(excess, nan=np.inf)),
+        gap,
+        costates,
+    )

@@ -1,0 +1,61 @@
+"""Models made from a model, for the studies that need one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from surto.model.expression import ZERO, Expr, substitute, symbol, total
+from surto.model.infection import new_cases
+from surto.model.model import Model
+
+
+def with_states(model: Model, derivatives: Mapping[str, Expr]) -> Model:
+    """Adds states that start at zero, such as running integrals. They are not reported."""
+    return replace(
+        model,
+        states=model.states | dict(derivatives),
+        initial=model.initial | dict.fromkeys(derivatives, ZERO),
+        places=model.places | dict.fromkeys(derivatives, "model"),
+    )
+
+
+def uncounted(model: Model) -> Model:
+    return replace(model, flows=tuple(replace(flow, name="") for flow in model.flows))
+
+
+def start_of(variable: str) -> str:
+    return f"{variable}:start"
+
+
+def with_free_start(model: Model) -> Model:
+    """Each variable's initial value becomes the constant `start_of` it, for a caller to supply."""
+    starts = {name: start_of(name) for name in model.variables}
+    initial = {name: symbol(start) for name, start in starts.items()}
+    return replace(model, initial=initial, constants=model.constants | dict.fromkeys(starts.values(), ZERO))
+
+
+def map_expressions(model: Model, meanings: Mapping[str, Expr]) -> Model:
+    """Replaces symbols in the rates, derivatives, initial values and outputs."""
+
+    def changed(entries: Mapping[str, Expr]) -> dict[str, Expr]:
+        return dict(zip(entries, substitute(list(entries.values()), meanings), strict=True))
+
+    totals = substitute([flow.total for flow in model.flows], meanings)
+    flows = tuple(replace(flow, total=rate) for flow, rate in zip(model.flows, totals, strict=True))
+    return replace(
+        model,
+        flows=flows,
+        states=changed(model.states),
+        initial=changed(model.initial),
+        reported=changed(model.reported),
+    )
+
+
+def as_rates(model: Model, roots: Sequence[Expr]) -> list[Expr]:
+    """With each flow's name standing for its rate, not its count."""
+    rates = {name: total(flow.total for flow in model.flows if flow.name == name) for name in model.counted}
+    return substitute(roots, rates)
+
+
+def incidence(model: Model) -> Expr:
+    """The rate of new infections."""
+    return total(flow.total * new_cases(flow, model.infected) for flow in model.flows)
