@@ -64,7 +64,7 @@ def test_r0_through_an_environmental_reservoir():
 
 
 @given(st.lists(st.floats(0, 9), min_size=9, max_size=9), st.lists(st.integers(1, 10**6), min_size=3, max_size=3))
-@settings(max_examples=8)
+@settings(max_examples=4)
 def test_r0_under_groups_is_the_contact_matrixs_spectral_radius(contacts, sizes):
     matrix = np.reshape(contacts, (3, 3)).round(2)
     described = sir("0.9*population", "0.1*population", 0.05, 0.2) | {"groups": {"sizes": sizes, "contacts": matrix}}

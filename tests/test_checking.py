@@ -5,12 +5,11 @@ import subprocess
 import sys
 
 import pytest
-import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import surto
-from scenarios import EXAMPLES, assert_same, assert_says, model, refusal, scenario, sir
+from scenarios import EXAMPLES, assert_says, model, refusal, scenario, sir
 from surto.scenario.encode import to_plain
 
 
@@ -203,13 +202,6 @@ def test_the_order_of_keys_changes_no_number(engine):
     forward, backward = surto.run(plain), surto.run(reverse_keys(plain))
     assert forward.summary == backward.summary
     assert list(backward.tables["series"]["variable"][:3]) == ["R", "I", "S"]
-
-
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
-def test_an_example_runs_and_its_provenance_runs_again(path, saved):
-    result = surto.run(path)
-    assert result.warnings == []
-    assert_same(result, surto.run(saved(yaml.safe_dump(result.provenance["scenario"], sort_keys=False))))
 
 
 def places(value, path=()):

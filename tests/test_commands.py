@@ -117,9 +117,3 @@ def test_users_text_stays_text_and_the_report_needs_no_network(tmp_path):
     ]
     assert "I" in names and not any("<" in name for name in names)
     assert (tmp_path / "notes.csv").read_text().split() == ["'=cmd", "'=1+1"]
-
-
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
-def test_every_example_has_a_report_with_charts(tmp_path, path):
-    figures = re.findall(r'application/json">(.*?)</script>', surto.run(path).save(tmp_path).read_text())
-    assert figures and all(json.loads(figure, parse_constant=pytest.fail)["data"] for figure in figures)

@@ -99,12 +99,13 @@ def test_a_limit_that_cannot_be_met_gives_the_best_that_can():
 
 
 def test_a_limit_that_the_budget_cannot_meet():
-    message = refusal(problem(WARD, 150, "{u: {max: 0.8, budget: 5}}", limits={"I": 500}), surto.run)
+    def capped(beds):
+        return problem(WARD, 150, "{u: {max: 0.8, budget: 5}}", limits={"I": beds}, hold=5, starts=2)
+
+    message = refusal(capped(500), surto.run)
     best = float(message.split("I = ")[1].split()[0].replace(",", ""))
-    assert "cannot be met" in message and optimise(WARD, 150, "{u: {max: 0.8, budget: 5}}", limits={"I": 1.01 * best})
-    assert "cannot be met" in refusal(
-        problem(WARD, 150, "{u: {max: 0.8, budget: 5}}", limits={"I": 0.99 * best}), surto.run
-    )
+    assert "cannot be met" in message and "cannot be met" in refusal(capped(0.99 * best), surto.run)
+    assert surto.run(capped(1.01 * best)).summary["converged"]
 
 
 def test_a_search_that_did_not_converge_is_not_shown_as_an_optimum(monkeypatch, tmp_path):
@@ -282,3 +283,11 @@ def test_the_least_share_separates_growth_from_decay_in_seirs():
 )
 def test_refusals(changes, options, words):
     assert_says(refusal(problem(WARD | model(changes), 10, **{"controls": "{u: {max: 1}}"} | options)), *words)
+
+
+def test_a_linear_cost_under_a_limit_rides_the_limit():
+    """Nothing until I reaches the cap, and then u = 1 - 1/(R0·S/N), which holds it there."""
+    result = optimise(WARD, 150, "{u: {max: 0.8}}", "u", 0, limits={"I": 1000}, hold=1, starts=3)
+    s_at_cap = brentq(lambda s: 10_000 - s + 10_000 / 3 * math.log(s / 9900) - 1000, 3400, 9900)
+    riding = (s_at_cap - 10_000 / 3 * (1 + math.log(s_at_cap * 3 / 10_000))) / 100
+    assert result.summary["cost"] == pytest.approx(riding, rel=2e-3)

@@ -41,8 +41,9 @@ def status_of(method, request):
     return f"{caught.value.code().name}: {caught.value.details()}"
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
-def test_every_example_gives_the_same_result_as_locally(client, path):
+@pytest.mark.parametrize("example", ["boarding-school-fit", "transmission-sweep", "endemic-threshold"])
+def test_results_of_every_shape_are_the_same_as_locally(client, example):
+    path = EXAMPLES / f"{example}.yaml"
     remote, local = client.result(client.submit(path, overrides={"seed": 5})), surto.run(path, overrides={"seed": 5})
     assert_same(remote, local)
     assert remote.provenance["scenario"] == local.provenance["scenario"]

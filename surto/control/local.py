@@ -60,7 +60,7 @@ class _Lagrangian:
         self.cap_scale = np.where(self.caps != 0, np.abs(self.caps), 1.0)
         self.constrained = len(self.caps) > 0 or np.isfinite(self.budgets).any()
         self.multipliers = [np.zeros_like(grid.capped), np.zeros(len(levers))]
-        self.penalty, self.unit, self.size = 30.0, 1.0, len(self.spans) * len(levers)
+        self.penalty, self.unit, self.size = 300.0, 1.0, len(self.spans) * len(levers)
         # L-BFGS-B's first step has length one. In these units that is a modest change in the whole policy.
         self.stretch = 10 / np.sqrt(self.size)
 
@@ -113,60 +113,55 @@ class _Lagrangian:
             move = np.clip(np.nan_to_num(-slope / bend), -shares, 1 - shares)
         return np.inf if value >= 1e30 else float(-(slope @ move + bend @ move**2 / 2))
 
+    def begin(self, guess: Floats) -> Floats:
+        x: Floats = np.clip((guess[:, self.goal.active] - self.low) / self.width, 0, 1).ravel() * self.stretch
+        if self.goal.nearest_miss:
+            self.measure(np.append(x, 0.0))
+            x = np.append(x, max(-1.0, np.nan_to_num(self.excesses[0].max())))
+        cost = abs(np.nan_to_num(self.measure(x), nan=1.0, posinf=1.0))
+        # A cost that tends to zero is judged against the effort of a thousandth of each range.
+        full_effort = self.goal.effort_weight * self.grid.problem.end * float(self.width @ self.width)
+        self._least_unit = (1e-6 * full_effort + 1e-9 * cost) or 1e-9
+        self.unit = max(cost, 1e-2 * full_effort * self.constrained, self._least_unit)
+        return x
+
+    def review(self, x: Floats) -> Found:
+        """Judges a round's outcome, and moves the multipliers on."""
+        gap, cost, excess = self.gap(x), self.measure(x), 0.0
+        costates, old_unit = self.grid.costates() * self.unit, self.unit
+        if not np.isfinite(cost):
+            return Found(self.levels.copy(), np.inf, np.inf, np.inf, costates)
+        if self.constrained:
+            excess = float(np.nan_to_num(np.max([each.max(initial=0.0) for each in self.excesses]), nan=np.inf))
+            on_limits, on_spending = self.multipliers = self.prices()
+            # What is being paid for limits that are not reached could be saved as well.
+            gap += np.sum(self.grid.shares * on_limits * np.maximum(-self.excesses[0], 0))
+            gap += on_spending @ np.maximum(-self.excesses[1], 0)
+        # The cost of a policy that ignores the limits is no measure of the cost of meeting them.
+        self.unit = max(abs(cost), self._least_unit, old_unit * (excess > 0.01))
+        self.multipliers = [price * old_unit / self.unit for price in self.multipliers]
+        return Found(self.levels.copy(), cost, excess, float(gap * old_unit / self.unit), costates)
+
 
 def descend(grid: Transcription, goal: Goal, guess: Floats, tolerance: float, monitor: Monitor) -> Found:
     """`guess` has a column for every control. `tolerance` is the gap to aim for."""
-    lagrangian = _Lagrangian(grid, goal)
-    x = np.clip((guess[:, goal.active] - lagrangian.low) / lagrangian.width, 0, 1).ravel() * lagrangian.stretch
-    bounds = [(0.0, lagrangian.stretch)] * len(x) + [(-1.0, None)] * goal.nearest_miss
-    if goal.nearest_miss:
-        lagrangian.measure(np.append(x, 0.0))
-        x = np.append(x, max(-1.0, np.nan_to_num(lagrangian.excesses[0].max())))
-    cost = lagrangian.measure(x)
-    # A cost that tends to zero is judged against the effort of a thousandth of each range.
-    least = (
-        1e-6 * goal.effort_weight * grid.problem.end * float(lagrangian.width @ lagrangian.width)
-        + 1e-9 * abs(cost)
-        + 1e-300
-    )
-    lagrangian.unit = max(abs(cost), 1e4 * least * lagrangian.constrained, least) if np.isfinite(cost) else 1.0
-    excess, precision, gap = np.inf, tolerance * 1e-2, np.inf
-    for _ in range(_ROUNDS):
-        monitor.check()
-        factr = max(precision, 1e-15) / np.finfo(float).eps
-        x = fmin_l_bfgs_b(
-            lagrangian,
-            x,
-            bounds=bounds,
-            m=10,
-            factr=factr,
-            pgtol=0.0,
-            maxfun=3000,
-            maxls=40,
-            callback=lambda _: monitor.check(),
-        )[0]
-        gap, cost = lagrangian.gap(x), lagrangian.measure(x)
-        unit = max(abs(cost), least) if np.isfinite(cost) else lagrangian.unit
-        previous, excess, gap = excess, 0.0, gap * lagrangian.unit / unit
-        costates = grid.costates() * lagrangian.unit
-        if lagrangian.constrained:
-            excess = max(0.0, *(each.max(initial=0.0) for each in lagrangian.excesses))
-            prices = [price * lagrangian.unit / unit for price in lagrangian.prices()]
-            # What is being paid for limits that are not reached could be saved as well.
-            gap += np.sum(grid.shares * prices[0] * np.abs(lagrangian.excesses[0])) + prices[1] @ np.abs(
-                lagrangian.excesses[1]
-            )
-            lagrangian.multipliers = prices
-            if excess > max(previous / 4, tolerance):
-                lagrangian.penalty = min(5 * lagrangian.penalty, 1e9)
-        lagrangian.unit = unit
-        if not np.isfinite(cost) or (gap <= tolerance and excess <= tolerance):
+    lagrangian, is_rough = _Lagrangian(grid, goal), tolerance > STATIONARY
+    x, rounds = lagrangian.begin(guess), list[Found]()
+    bounds = [(0.0, lagrangian.stretch)] * lagrangian.size + [(-1.0, None)] * goal.nearest_miss
+    options = {"bounds": bounds, "pgtol": 0.0, "maxls": 40, "maxfun": 400 if is_rough else 3000}
+    # Pressing further on the limits than this only makes the problem ill-conditioned.
+    near_enough = max(tolerance, FEASIBLE / 2)
+    while len(rounds) < (min(_ROUNDS, 8) if is_rough else _ROUNDS):
+        factr = max(tolerance * 0.1 ** (2 + len(rounds)), 1e-15) / np.finfo(float).eps
+        x = fmin_l_bfgs_b(lagrangian, x, factr=factr, callback=lambda _: monitor.check(), **options)[0]
+        rounds.append(found := lagrangian.review(x))
+        if not np.isfinite(found.cost) or (found.gap <= tolerance and found.excess <= near_enough):
+            return found
+        if sum(each.converged for each in rounds) >= 3:
             break
-        precision /= 10
-    return Found(
-        lagrangian.levels.copy(),
-        cost if np.isfinite(cost) else np.inf,
-        float(np.nan_to_num(excess, nan=np.inf)),
-        gap,
-        costates,
-    )
+        if found.excess > near_enough and len(rounds) > 1 and found.excess > rounds[-2].excess / 4:
+            lagrangian.penalty = min(5 * lagrangian.penalty, 1e9)
+        elif found.excess <= near_enough and found.gap > STATIONARY and len(rounds) > 6:
+            # With the multipliers nearly right, a softer penalty will do, and leaves less noise in the gradient.
+            lagrangian.penalty /= 5
+    return min(rounds, key=lambda each: (max(each.excess, FEASIBLE), each.gap))

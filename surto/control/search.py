@@ -152,11 +152,13 @@ class Search:
             return float(np.nan_to_num(overshoot(self.problem, Outcome(0, self.grid.capped.max(axis=0))), nan=np.inf))
 
         tried = sorted([*guesses, *islice(self._guesses(goal), 8)], key=miss)
-        for guess in tried[:4] * (miss(tried[0]) > FEASIBLE):
-            found = descend(self.grid, replace(goal, nearest_miss=True), guess, 1e-4, self.monitor)
+        nearest = replace(goal, nearest_miss=True)
+        # Roughly from the three best guesses, and then closely from the best of those.
+        for guess, tolerance in [*((guess, _ROUGH) for guess in tried[:3]), (None, FEASIBLE)]:
+            if miss(best := min(tried, key=miss)) <= FEASIBLE:
+                return best
+            found = descend(self.grid, nearest, best if guess is None else guess, tolerance, self.monitor)
             tried.append(self._trimmed(found.levels, goal))
-            if miss(tried[-1]) <= FEASIBLE:
-                break
         best = min(tried, key=miss)
         if miss(best) > FEASIBLE:
             raise LimitUnmet(

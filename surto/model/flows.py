@@ -58,7 +58,9 @@ def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
             "name plain compartments here; the contact matrix says which groups meet", f"{spec.place}.by"
         )
     shares = {group: Expr.__mul__(*_contacts(spec, scope, group)) for group in scope.groups.sizes}
-    return rate * total(shares[group] * contacts for group, contacts in sorted(scope.groups.contacts[spec.group].items()))
+    return rate * total(
+        shares[group] * contacts for group, contacts in sorted(scope.groups.contacts[spec.group].items())
+    )
 
 
 def _contacts(spec: FlowSpec, scope: Scope, group: str) -> tuple[Expr, Expr]:

@@ -35,7 +35,9 @@ def _replay(result: Result) -> str:
     controls = {name: source | {"column": name} for name in result.tables["policy"] if name not in ("t", "date")}
     model = scenario["model"] | {"parameters": scenario["model"].get("parameters", {}) | controls}
     asked = result.provenance["scenario"]["control"]
-    shown = {"policy_burden": asked["burden"]} | {f"policy_limit{i}": cap for i, cap in enumerate(asked.get("limits", {}).values(), 1)}
+    shown = {"policy_burden": asked["burden"]} | {
+        f"policy_limit{i}": cap for i, cap in enumerate(asked.get("limits", {}).values(), 1)
+    }
     model["outputs"] = model.get("outputs", {}) | shown
     return yaml.safe_dump(
         scenario | {"model": model, "simulate": {"engine": "ode"}}, sort_keys=False, allow_unicode=True

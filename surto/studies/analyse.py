@@ -97,7 +97,9 @@ class Analyse:
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
         result = Result({}, {}, [], self.description)
         free = self._reproduction(result)
-        (found,) = find_equilibria(self.field, self.values, 1, _GUESSES, free)
+        (found,) = find_equilibria(
+            self.field, self.values, 1, max(24, min(_GUESSES, 2000 // len(self.field.names))), free
+        )
         result.summary["equilibria"] = len(found)
         result.tables |= self._equilibria(found)
         if free is not None and not any(

@@ -1,0 +1,73 @@
+"""One local solve of SIR vaccination on 400 intervals, against CasADi with IPOPT.
+
+Both take one Runge-Kutta step an interval, from the same steady guess. Building the problem is timed on neither side.
+"""
+
+import harness  # isort: skip
+import casadi
+import numpy as np
+
+import surto
+from surto.control.local import Goal, descend
+from surto.control.transcription import Transcription
+from surto.monitor import Monitor
+from surto.studies.control_problem import read_problem
+
+END, INTERVALS, WEIGHT, GUESS = 100, 400, 100_000, 0.1
+SCENARIO = {
+    "model": {
+        "compartments": {"S": 7920, "I": 80, "R": 0},
+        "parameters": {"u": 0},
+        "flows": [
+            {"from": "S", "to": "I", "rate": 0.8, "by": "I"},
+            {"from": "I", "to": "R", "rate": "1/15"},
+            {"from": "S", "to": "R", "rate": "u"},
+            {"from": ["I", "R"], "to": "S", "rate": 0.005},
+        ],
+    },
+    "time": {"end": END},
+    "control": {"controls": {"u": {"max": 1}}, "burden": "I", "effort_weight": WEIGHT},
+}
+grid = Transcription(read_problem(surto.load(SCENARIO))[0], np.linspace(0, END, INTERVALS + 1), 1)
+
+
+def ours():
+    found = descend(grid, Goal(WEIGHT, [0]), np.full((INTERVALS, 1), GUESS), 1e-6, Monitor())
+    assert found.converged
+    return found.cost
+
+
+def multiple_shooting():
+    """In shares of the population, with the states guessed by a simulation, which is where IPOPT does best."""
+    x, u, h = casadi.SX.sym("x", 3), casadi.SX.sym("u"), END / INTERVALS
+
+    def slope(y):
+        new, recovered = 0.8 * y[0] * y[1], y[1] / 15
+        changes = (
+            -new - u * y[0] + 0.005 * (y[1] + y[2]),
+            new - recovered - 0.005 * y[1],
+            recovered + u * y[0] - 0.005 * y[2],
+        )
+        return casadi.vertcat(*changes, y[1] + WEIGHT / 8000 * u**2 / 2)
+
+    y = casadi.vertcat(x, 0)
+    k1 = slope(y)
+    k2 = slope(y + h / 2 * k1)
+    k3 = slope(y + h / 2 * k2)
+    new = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + slope(y + h * k3))
+    step, start = casadi.Function("step", [x, u], [new[:3], new[3]]), casadi.DM([0.99, 0.01, 0])
+    states, controls = casadi.SX.sym("states", 3, INTERVALS), casadi.SX.sym("controls", 1, INTERVALS)
+    ends, costs = step.map(INTERVALS)(casadi.horzcat(start, states[:, :-1]), controls)
+    program = {"x": casadi.veccat(states, controls), "f": casadi.sum2(costs), "g": casadi.vec(ends - states)}
+    solver = casadi.nlpsol(
+        "ipopt", "ipopt", program, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-6}}
+    )
+    guess = casadi.veccat(step.mapaccum(INTERVALS)(start, GUESS)[0], np.full(INTERVALS, GUESS))
+    low, high = (np.repeat(bounds, [3 * INTERVALS, INTERVALS]) for bounds in ([-np.inf, 0], [np.inf, 1]))
+    return lambda: 8000 * float(solver(x0=guess, lbx=low, ubx=high, lbg=0, ubg=0)["f"])
+
+
+our_time, their_time, our_cost, their_cost = harness.race(ours, multiple_shooting())
+print(f"cost {our_cost:.2f} against {their_cost:.2f}")
+assert abs(our_cost / their_cost - 1) < 1e-3, "the two disagree"
+harness.verdict("One local solve of SIR vaccination on 400 intervals", "CasADi with IPOPT", our_time, their_time, 3)
