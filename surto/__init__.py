@@ -9,15 +9,22 @@ from typing import TYPE_CHECKING, Any
 from surto.errors import ScenarioError, SurtoError
 
 if TYPE_CHECKING:
+    from surto.frames import Frame
     from surto.local import check, run
     from surto.result import Result
     from surto.scenario.loader import load
 
 __version__ = "0.1.0"
-__all__ = ["Result", "ScenarioError", "SurtoError", "check", "load", "run"]
+__all__ = ["Frame", "Result", "ScenarioError", "SurtoError", "check", "load", "run"]
 
 # Imported on first use, so that the command starts without NumPy or protobuf.
-_HOMES = {"check": "surto.local", "run": "surto.local", "Result": "surto.result", "load": "surto.scenario.loader"}
+_HOMES = {
+    "Frame": "surto.frames",
+    "check": "surto.local",
+    "run": "surto.local",
+    "Result": "surto.result",
+    "load": "surto.scenario.loader",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from surto import limits
 from surto.errors import ScenarioError
+from surto.frames import Frame
 from surto.monitor import Monitor
 from surto.result import Result
 from surto.scenario.loader import Overrides, ScenarioLike, opened
@@ -37,8 +38,11 @@ def run(
     with opened(scenario, overrides) as message:
         seeded = with_seed(message)
         study = check_study(seeded)
-        parts = _run_shards(study, workers or cores(), progress or (lambda share: None))
-        return merge_study(study, seeded, _drain(parts), Monitor(), time.monotonic() - began)
+        frames: list[Frame] = []
+        parts = _run_shards(study, workers or cores(), progress or (lambda share: None), frames)
+        result = merge_study(study, seeded, _drain(parts), Monitor(), time.monotonic() - began)
+        result.frames = frames
+        return result
 
 
 def cores() -> int:
@@ -50,9 +54,9 @@ def _drain(parts: list[Part]) -> Iterator[Part]:
         yield parts.pop(0)
 
 
-def _run_shards(study: Study, workers: int, progress: Callable[[float], None]) -> list[Part]:
+def _run_shards(study: Study, workers: int, progress: Callable[[float], None], frames: list[Frame]) -> list[Part]:
     """Kernels release the interpreter, so threads use every core, and nothing has to be forked or pickled."""
-    monitors = [Monitor() for _ in range(study.shards)]
+    monitors = [Monitor(max(1, workers // study.shards), frames.append) for _ in range(study.shards)]
     deadlines: dict[int, float] = {}
 
     def run_shard(shard: int) -> Part:

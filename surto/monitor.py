@@ -1,16 +1,21 @@
 """The link between a running shard and whoever supervises it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from surto.errors import Stopped
+from surto.frames import Frame
 
 
 class Monitor:
     """Carries progress one way and a request to stop the other. Kernels read `flag` while they run."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1, show: Callable[[Frame], None] = lambda frame: None) -> None:
+        """`threads` is how many the shard may use, and `show` takes a grid's frames as they are made."""
+        self.threads, self.show = threads, show
         self.flag = np.zeros(1, np.int64)
-        self.progress = 0.0
+        self.progress, self._span = 0.0, (0.0, 0.0)
 
     def stop(self) -> None:
         self.flag[0] = 1
@@ -19,6 +24,19 @@ class Monitor:
         if self.flag[0]:
             raise Stopped("the run was stopped")
 
-    def report(self, progress: float) -> None:
-        self.progress = progress
+    def report(self, progress: float, next_progress: float | None = None) -> None:
+        """`next_progress` is where the piece of work that now begins will end, for `within`."""
+        self.progress, self._span = progress, (progress, progress if next_progress is None else next_progress)
         self.check()
+
+    def within(self, share: float) -> None:
+        """Says how far the present piece of work has got."""
+        self.progress = max(self.progress, self._span[0] + share * (self._span[1] - self._span[0]))
+        self.check()
+
+    @classmethod
+    def beside(cls, other: "Monitor") -> "Monitor":
+        """For a side task, which stops with the other and leaves its progress alone."""
+        monitor = cls()
+        monitor.flag = other.flag
+        return monitor

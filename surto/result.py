@@ -10,6 +10,7 @@ import numpy as np
 
 from surto.arrays import Array, Table
 from surto.errors import quote, remedy
+from surto.frames import Frame
 
 Figure = float | str | bool | None
 
@@ -26,6 +27,8 @@ class Result:
     tables: dict[str, Table]
     warnings: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
+    # On a grid: the first replicate, at some or all of the outputs.
+    frames: list[Frame] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # One form for every value, so that a result is the same after a trip through SQL and gRPC.
@@ -35,7 +38,7 @@ class Result:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
+        """Plain values, ready for JSON. Frames are left out."""
         tables = {
             name: {key: plain_cells(cells) for key, cells in table.items()} for name, table in self.tables.items()
         }

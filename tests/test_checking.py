@@ -79,7 +79,7 @@ def test_faults_in_the_model(changes, words):
         ("simulate: {dt: 0.1}", ["simulate.dt", "euler"]),
         ("simulate: {method: euler}", ["needs a step"]),
         ("simulate: {method: euler, dt: 1, rtol: 1e-3}", ["simulate.rtol"]),
-        ("simulate: {engine: gillespie, method: stiff}", ["simulate.method", "ode"]),
+        ("simulate: {engine: gillespie, method: stiff}", ["simulate.method", "for ode"]),
         ("simulate: {engine: gillespie, replicates: 0}", ["replicates", "limits"]),
         ("simulate: {engine: gillespie, replicates: 1e12}", ["replicates", "limits"]),
         ("simulate: {engine: gillespie, replicates: 2.5}", ["whole number"]),

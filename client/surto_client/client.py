@@ -17,6 +17,7 @@ from grpc_status import rpc_status
 
 from surto.arrays import Table
 from surto.errors import ScenarioError, SurtoError, quote, remedy
+from surto.frames import Frame
 from surto.home import STACK_FILE, home
 from surto.result import Result
 from surto.scenario.integrity import check_integrity
@@ -134,6 +135,27 @@ class Client:
                 failing_since = failing_since or time.monotonic()
                 self._pause_or_raise(error, failing_since)
 
+    def frames(self, job: Job | str) -> Iterator[Frame]:
+        """A grid's frames, as they are made, until the job is done."""
+        request, failing_since = api.WatchFramesRequest(id=_id(job)), None
+        while True:
+            try:
+                for sent in self._jobs.WatchFrames(request):
+                    request.first, failing_since = sent.number + 1, None
+                    yield Frame(
+                        sent.number,
+                        sent.t,
+                        tuple(sent.size),
+                        sent.cell_shape,
+                        tuple(sent.states),
+                        tuple(sent.counts),
+                        sent.cells,
+                    )
+                return
+            except grpc.RpcError as error:
+                failing_since = failing_since or time.monotonic()
+                self._pause_or_raise(error, failing_since)
+
     def result(self, job: Job | str, *, wait: bool = True) -> Result:
         """Raises ScenarioError if the scenario made the job fail, and SurtoError if it has no result otherwise."""
         *_, latest = self.watch(job) if wait else [self.job(job)]
@@ -142,6 +164,7 @@ class Client:
         summary = {f.name: getattr(f, kind) if (kind := f.WhichOneof("value")) else None for f in outline.summary}
         tables = {table.name: self._table(latest.id, table) for table in outline.tables}
         result = Result(summary, tables, list(outline.warnings), MessageToDict(outline.provenance) | {"job": latest.id})
+        result.frames = list(self.frames(latest))
         add_scenario(result, self.scenario(latest))
         return result
 

@@ -10,6 +10,7 @@ from google.protobuf.empty_pb2 import Empty
 from surto.errors import ScenarioError, quote, remedy
 from surto.studies.catalogue import QUEUES, ROUTES
 from surto.v1 import job_service_pb2 as api
+from surto.v1.grid_pb2 import Frame
 from surto.v1.job_pb2 import Job, JobState
 from surto.v1.job_service_pb2_grpc import JobServiceServicer
 from surto.v1.result_pb2 import Result
@@ -19,7 +20,9 @@ from surto_services.faults import Busy
 from surto_services.messages import column_messages, job_message, result_message
 from surto_services.submission import Desk
 from surto_storage import results
+from surto_storage.frames import read_frames
 from surto_storage.ledger import JobFilter
+from surto_storage.schema import ENDED
 
 # Each watcher holds one of the server's threads.
 MOST_WATCHERS = 200
@@ -44,20 +47,39 @@ class JobService(JobServiceServicer):
         token = paging.token_for(found[size - 1].number, wanted) if len(found) > size else ""
         return api.ListJobsResponse(jobs=[job_message(job) for job in found[:size]], next_page_token=token)
 
-    def WatchJob(self, request: api.WatchJobRequest, context: Context) -> Iterator[Job]:
+    def _polls(self, context: Context) -> Iterator[None]:
+        """Ticks for as long as the caller listens: quickly at first, for the jobs that take no time."""
         if not self._watchers.acquire(blocking=False):
             raise Busy(f"the limit of {MOST_WATCHERS} watchers is reached; try again, or poll with GetJob")
         try:
-            gone, last, pause = threading.Event(), Job(), 0.005
+            gone, pause = threading.Event(), 0.005
             context.add_callback(gone.set)
-            while not last.done and context.is_active():
-                if (job := job_message(self.ledger.job(request.id))) != last:
-                    yield (last := job)
-                # Quick at first, for the jobs that take no time.
-                gone.wait(0 if last.done else pause)
-                pause = min(1.1 * pause, 0.25)
+            while context.is_active():
+                yield
+                gone.wait(pause := min(1.1 * pause, 0.25))
         finally:
             self._watchers.release()
+
+    def WatchJob(self, request: api.WatchJobRequest, context: Context) -> Iterator[Job]:
+        last = Job()
+        for _ in self._polls(context):
+            if (job := job_message(self.ledger.job(request.id))) != last:
+                yield (last := job)
+            if last.done:
+                return
+
+    def WatchFrames(self, request: api.WatchFramesRequest, context: Context) -> Iterator[Frame]:
+        if request.first < 0:
+            raise ScenarioError(f"{request.first} is negative; frames count from 0", "first")
+        number = request.first
+        for _ in self._polls(context):
+            # Read before the frames, so that none stored in between is missed.
+            job = self.ledger.job(request.id)
+            while stored := read_frames(self.database, job, number):
+                yield from map(Frame.FromString, stored)
+                number += len(stored)
+            if job.state in ENDED:
+                return
 
     def CancelJob(self, request: api.CancelJobRequest, context: Context) -> Job:
         return job_message(self.ledger.cancel(request.id))

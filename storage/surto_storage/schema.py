@@ -135,3 +135,13 @@ result_rows = sa.Table(
     sa.Column("other", sa.JSON(none_as_null=True)),
     sqlite_with_rowid=False,
 )
+
+frames = sa.Table(
+    "frames",
+    metadata,
+    _job(primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("t", sa.Double, nullable=False),
+    # A surto.v1.Frame.
+    sa.Column("message", sa.LargeBinary, nullable=False),
+)

@@ -7,9 +7,9 @@ import numpy as np
 from surto.arrays import Floats
 from surto.control.problem import Policy, Problem
 from surto.control.transcription import BURDEN
-from surto.engines.gillespie.simulator import Gillespie
 from surto.engines.ode.integrator import Integrator
-from surto.engines.options import OdeOptions
+from surto.engines.options import ChanceOptions, OdeOptions
+from surto.engines.stochastic import stochastic_engine
 from surto.model.variants import with_states
 from surto.monitor import Monitor
 
@@ -46,13 +46,19 @@ def curves(problem: Problem, policy: Policy, times: Floats, monitor: Monitor) ->
 
 
 def against_chance(
-    problem: Problem, policy: Policy, start: Floats, seed: int, replicates: int, monitor: Monitor
+    problem: Problem,
+    policy: Policy,
+    start: Floats,
+    options: ChanceOptions,
+    seed: int,
+    replicates: int,
+    monitor: Monitor,
 ) -> Floats:
     """For each replicate: its burden, by the midpoint rule, and then the highest value of what each limit caps."""
     model = problem.under(policy)
     edges = np.unique([*np.linspace(0, problem.end, _SAMPLES + 1), *policy.times])
     times = (edges[:-1] + edges[1:]) / 2
-    engine = Gillespie(model, problem.values, start, times, problem.end, monitor)
+    engine = stochastic_engine(model, problem.values, start, times, problem.end, options, monitor)
     roots = [problem.burden, *(expression for expression, _ in problem.limits.values())]
     size, rows = max(1, _BATCH_VALUES // (len(times) * len(engine.program.names))), []
     for first in range(0, replicates, size):

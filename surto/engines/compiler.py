@@ -13,7 +13,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -39,6 +39,7 @@ def _fingerprint() -> str:
     for path in [
         *sorted((package / "engines").rglob("*.py")),
         package / "control" / "sweeps.py",
+        package / "fuzzy" / "kernel.py",
         package / "limits.py",
     ]:
         digest.update(path.read_bytes())
@@ -86,7 +87,15 @@ def kernel(function: Function) -> Function:
             _load(compiled, tuple(map(numba.typeof, args)))
         return compiled(*args)
 
+    vars(run)["compiled"] = compiled
     return cast(Function, run)
+
+
+def bind(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
+    """A kernel with its arguments fixed but for two whole numbers at the end. It skips typing them at every call."""
+    compiled = vars(function)["compiled"]
+    _load(compiled, signature := tuple(map(numba.typeof, (*args, 0, 0))))
+    return partial(compiled.overloads[signature].entry_point, *args)
 
 
 def _load(dispatcher: Any, signature: tuple[Any, ...]) -> None:

@@ -13,7 +13,7 @@ from surto.engines.native import call
 from surto.engines.random import binomial
 
 # What a driver returns.
-OK, STOPPED, BAD_RATE, BAD_SHARE, BAD_VALUE, RESTLESS, TOO_LONG, STUCK, NEGATIVE, NEEDS_JACOBIAN = range(10)
+OK, STOPPED, BAD_RATE, BAD_SHARE, BAD_VALUE, RESTLESS, TOO_LONG, STUCK, NEGATIVE, NEEDS_JACOBIAN, FULL = range(11)
 # The columns of Course.actions. SOURCE is negative for a set, and TARGET for a move out of the model.
 EVENT, SOURCE, TARGET = range(3)
 # The entries of Run.fault, and of Run.tally.
@@ -99,7 +99,7 @@ def open_segment(course: Course, run: Run, segment: int, out: Floats) -> int:
     t = course.stops[segment]
     copy(course.slots[segment], run.c, course.slots.shape[1])
     for event in range(course.due.shape[1]):
-        code = _apply(course, run, event, t) if course.due[segment, event] else OK
+        code = apply_event(course, run, event, t) if course.due[segment, event] else OK
         if code != OK:
             return code
     code = trigger(course, run, t)
@@ -111,29 +111,36 @@ def open_segment(course: Course, run: Run, segment: int, out: Floats) -> int:
 
 
 @part
+def next_triggered(course: Course, run: Run, t: float) -> int:
+    """The first event whose condition has turned true, or -1."""
+    turned = -1
+    if len(run.was):
+        call(course.watch, t, run.y, run.c, run.watched)
+    for i in range(len(run.was)):
+        if run.watched[i] == 0.0 or i >= len(course.triggered):
+            run.was[i] = run.watched[i]
+        elif run.was[i] == 0.0 and turned < 0:
+            run.was[i], turned = 1.0, course.triggered[i]
+            run.tally[TRIGGERS] += 1
+    return turned
+
+
+@part
 def trigger(course: Course, run: Run, t: float) -> int:
     """Applies, one at a time, each event whose condition has turned true. One may set off another."""
     code = OK
-    while len(run.was) and code == OK:
-        call(course.watch, t, run.y, run.c, run.watched)
-        turned = -1
-        for i in range(len(run.was)):
-            if run.watched[i] == 0.0 or i >= len(course.triggered):
-                run.was[i] = run.watched[i]
-            elif run.was[i] == 0.0 and turned < 0:
-                turned = i
-        if turned < 0:
+    while code == OK:
+        event = next_triggered(course, run, t)
+        if event < 0:
             break
-        run.was[turned] = 1.0
-        run.tally[TRIGGERS] += 1
-        if run.tally[TRIGGERS] > limits.TRIGGERS:
-            return fail(run, RESTLESS, course.triggered[turned], t, 0.0)
-        code = _apply(course, run, course.triggered[turned], t)
+        code = apply_event(course, run, event, t)
     return code
 
 
 @part
-def _apply(course: Course, run: Run, event: int, t: float) -> int:
+def apply_event(course: Course, run: Run, event: int, t: float) -> int:
+    if run.tally[TRIGGERS] > limits.TRIGGERS:
+        return fail(run, RESTLESS, event, t, 0.0)
     y = run.y
     call(course.act, t, y, run.c, run.values)
     for action in range(len(course.actions)):

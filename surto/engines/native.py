@@ -59,3 +59,13 @@ def select(typing: Any, test: Any, yes: Any, no: Any) -> Any:
 
     kind = types.uint64 if yes == types.uint64 else types.float64
     return kind(types.boolean, kind, kind), generate
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The position of a non-zero word's lowest one."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.Constant(ir.IntType(1), 1))
+
+    return types.int64(types.uint64), generate

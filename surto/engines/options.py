@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from surto.model.grid import Grid
+
 FIXED_STEP = ("euler", "runge_kutta")
 
 
@@ -12,3 +14,13 @@ class OdeOptions:
     atol: float | None = None
     # The step of a FIXED_STEP method.
     dt: float | None = None
+
+
+@dataclass(frozen=True)
+class ChanceOptions:
+    engine: str = "gillespie"
+    epsilon: float = 0.03
+    # For `individual` and `lattice`. With none, one is chosen.
+    dt: float | None = None
+    meeting: str = "mean_field"
+    grid: Grid | None = None

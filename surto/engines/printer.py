@@ -47,6 +47,10 @@ class Constants:
     def position(self, node: Expr) -> int:
         return len(self.slots) + self._index.setdefault(node, len(self._index))
 
+    @property
+    def nodes(self) -> list[Expr]:
+        return list(self._index)
+
     def fill(self, values: Values, runs: int) -> Floats:
         """One row for each run."""
         table = np.zeros((runs, len(self.slots) + len(self._index) + 1))

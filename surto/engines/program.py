@@ -13,7 +13,7 @@ from surto.engines.course import Course, Run
 from surto.engines.native import FUNCTION
 from surto.engines.printer import Constants, function_source
 from surto.errors import ScenarioError, Stopped, SurtoError, quote
-from surto.model.expression import COMPARISONS, Expr, apply, evaluate, ordered
+from surto.model.expression import COMPARISONS, ZERO, Expr, apply, evaluate, ordered
 from surto.model.infection import new_cases
 from surto.model.model import Model, Values
 from surto.model.timeline import TimeDependence
@@ -35,6 +35,8 @@ class Paths:
     peaks: Floats
     # Steps or jumps taken.
     work: int
+    # On a lattice: by run, output, region and compartment.
+    regions: Floats | None = None
 
     def new_infections(self) -> Floats:
         """For each run of a stochastic engine."""
@@ -53,21 +55,27 @@ class Paths:
 
 
 class Program:
-    def __init__(self, model: Model, stochastic: bool) -> None:
+    def __init__(self, model: Model, stochastic: bool, more: Sequence[Expr] = ()) -> None:
+        """`more` are further expressions whose dependence on time matters. `self.more` has them smoothed."""
         self.model, self.stochastic = model, stochastic
         self.names = (*model.variables, *model.counted, *([CASES] if stochastic and model.infected else []))
         self.index = {name: i for i, name in enumerate(self.names)}
         self.triggered = [i for i, event in enumerate(model.events) if event.when]
         conditions = [apply("ne", event.when, 0) for event in model.events if event.when]
-        self.time = TimeDependence(model, [*(flow.total for flow in model.flows), *model.states.values(), *conditions])
+        self.time = TimeDependence(
+            model, [*(flow.total for flow in model.flows), *model.states.values(), *conditions, *more]
+        )
         flows, states = len(model.flows), len(model.states)
         self.totals = self.time.smooth[:flows]
         self.derivatives = self.time.smooth[flows : flows + states]
-        self.conditions = self.time.smooth[flows + states :]
+        self.conditions = self.time.smooth[flows + states :][: len(conditions)]
+        self.more = self.time.smooth[flows + states + len(conditions) :]
         self.constants = Constants(self.time.slots, [*model.constants, DRAIN])
         self.continuous = frozenset(["t", *model.states, *([] if stochastic else model.compartments)])
         # A solver stops where any of these changes, so that no brief spell of one is stepped over.
-        self.comparisons = [n for n in ordered(self.time.smooth) if n.op in COMPARISONS and n.uses(self.continuous)]
+        # Individuals move in fixed steps, and theirs need no following.
+        nodes = [] if more else ordered(self.time.smooth)
+        self.comparisons = [node for node in nodes if node.op in COMPARISONS and node.uses(self.continuous)]
         self.actions, values = self._actions()
         self._act = self.source(self.time.with_slots(values)) if values else ""
         self._watched = [*self.conditions, *self.comparisons]
@@ -81,7 +89,7 @@ class Program:
         for number, event in enumerate(self.model.events):
             for move in event.moves:
                 actions.append((number, self.index[move.source], self.index.get(move.target, -1)))
-                values.append(move.share)
+                values.append(ZERO if move.share.uses(self.model.traits) else move.share)
             for name, value in event.sets.items():
                 actions.append((number, -1, self.index[name]))
                 values.append(value)
@@ -94,6 +102,13 @@ class Program:
             steps = flow.change | {flow.name: 1, CASES: new_cases(flow, self.model.infected)}
             jumps.append({self.index[name]: step for name, step in steps.items() if step and name in self.index})
         return jumps
+
+    def jumps(self, size: int) -> Floats:
+        """`changes` as a matrix, with a row for each flow."""
+        matrix = np.zeros((len(self.model.flows), size))
+        for flow, change in enumerate(self.changes()):
+            matrix[flow, list(change)] = list(change.values())
+        return matrix
 
     def course(self, values: Values, times: Floats, end: float, also: Floats | None = None) -> Course:
         timeline = self.time.timeline(values, end, also)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from surto.arrays import Words
-from surto.engines.compiler import inlined, part
+from surto.arrays import Floats, Ints, Words
+from surto.engines.compiler import inlined, kernel, part
 from surto.engines.native import as_float, as_word
 
 Word = Any
@@ -28,9 +28,21 @@ def mix(z: Word) -> Word:
     return z ^ (z >> U(31))
 
 
+@inlined
+def subkey(key: Word, index: int) -> Word:
+    """An unrelated key for each index: of a replicate, a step or a kind of decision."""
+    return mix(mix(key + _GOLDEN) + U(index))
+
+
+@inlined
+def bits_at(key: Word, counter: int) -> Word:
+    """Random bits that depend on the counter alone (splitmix64), so that cells can be drawn for in any order."""
+    return mix(key + U(counter) * _GOLDEN)
+
+
 @part
 def start_stream(rng: Words, seed: Word, replicate: int) -> None:
-    key = mix(mix(seed + _GOLDEN) + U(replicate))
+    key = subkey(seed, replicate)
     for i in range(4):
         key += _GOLDEN
         rng[i] = mix(key)
@@ -87,14 +99,15 @@ def normal(rng: Words) -> float:
 
 @part
 def gamma(rng: Words, shape: float) -> float:
-    """For a shape of 1 or more (Marsaglia and Tsang, 2000)."""
-    d = shape - 1.0 / 3.0
+    """Marsaglia and Tsang's method (2000)."""
+    boost = math.exp(-exponential(rng) / shape) if shape < 1.0 else 1.0
+    d = (shape + 1.0 if shape < 1.0 else shape) - 1.0 / 3.0
     while True:
         z = normal(rng)
         root = 1.0 + z / math.sqrt(9.0 * d)
         cube = root * root * root
         if cube > 0.0 and -exponential(rng) < 0.5 * z * z + d * (1.0 - cube + math.log(cube)):
-            return d * cube
+            return d * cube * boost
 
 
 @part
@@ -112,3 +125,26 @@ def binomial(rng: Words, trials: float, chance: float) -> float:
     for _ in range(int(trials)):
         successes += uniform(rng) < chance
     return successes
+
+
+@part
+def poisson(rng: Words, mean: float) -> float:
+    """Exact. The time of an arrival near the end has a gamma law, which shrinks the problem (Knuth, 3.4.1)."""
+    arrivals = 0.0
+    while mean > 16.0:
+        rank = float(int(0.875 * mean))
+        time = gamma(rng, rank)
+        if time >= mean:
+            return arrivals + binomial(rng, rank - 1.0, mean / time)
+        arrivals, mean = arrivals + rank, mean - time
+    while mean > 0.0:
+        mean -= exponential(rng)
+        arrivals += mean > 0.0
+    return arrivals
+
+
+@kernel
+def fill_uniform(key: Word, stream: int, counters: Ints, out: Floats) -> None:
+    own = subkey(key, stream)
+    for i in range(len(counters)):
+        out[i] = unit(bits_at(own, counters[i]))

@@ -30,7 +30,7 @@ def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
     scope.require_compartments(spec.infected, "model.infected")
     operations = len(ordered([*(flow.total for flow in flows), *states.values(), *scope.meanings.values()]))
     limits.require_within(operations, limits.OPERATIONS, "operations", "model", "simplify its expressions")
-    return Model(
+    model = Model(
         compartments=scope.compartments,
         states=states,
         settings=tuple(sorted(scope.settings)),
@@ -42,10 +42,25 @@ def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
         reported={name: scope.meanings[name] for name in kinds},
         kinds=kinds,
         queries=queries,
+        traits=dict(sorted(spec.traits.items())),
+        sums=scope.sums,
         infected=tuple(sorted(spec.infected)) or infer_infected(flows, scope.compartments),
         places=scope.places,
         warnings=_unused(spec, scope),
     )
+    _check_traits(model)
+    return model
+
+
+def _check_traits(model: Model) -> None:
+    named = (*model.reported.items(), *model.states.items(), *model.initial.items())
+    shared = [(value, model.places.get(name, "model")) for name, value in named]
+    shared += [(value, event.place) for event in model.events for value in (event.when, *event.sets.values()) if value]
+    for value, place in shared:
+        if traits := value.names & model.traits.keys():
+            raise ScenarioError(
+                f"the trait {quote(min(traits))} has no one value here; use it in a rate, a weight or a share", place
+            )
 
 
 def _kinds(spec: ModelSpec) -> dict[str, str]:
@@ -83,6 +98,8 @@ def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
 
 def _unused(spec: ModelSpec, scope: Scope) -> tuple[str, ...]:
     warnings = []
+    for name in sorted(spec.traits.keys() - scope.used):
+        warnings.append(f"{scope.places[name]}: nothing uses this trait")
     for name in sorted(spec.parameters.keys() - scope.used - spec.inherited):
         plain = split(name)[0]
         if plain in scope.used or (plain in spec.inherited and plain in spec.overall):

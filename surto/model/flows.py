@@ -14,33 +14,44 @@ _LARGEST_CHANGE = 10**9
 
 def build_flows(spec: FlowSpec, scope: Scope) -> list[Flow]:
     """One jump for each compartment in `from`."""
-    written = _rate_or_total(spec)
-    rate = scope.expression(written)
-    scaled = _with_contacts(rate, spec, scope)
+    written = _timing(spec)
+    value = scope.expression(written)
+    if spec.total and value.uses(scope.traits):
+        raise ScenarioError("a total is for the whole population, so it cannot use a trait; use rate", written.place)
+    scaled = _with_contacts(ONE / value if spec.dwell else value, spec, scope)
     return [
         Flow(
             name=spec.name,
             place=written.place,
             change=change,
-            total=scaled * symbol(source) if spec.rate else scaled,
-            written=rate,
+            total=scaled if spec.total else scaled * symbol(source),
+            written=value,
             infection=spec.infection,
             infectious=tuple(sorted({member(name, group) for name in spec.by for group in scope.group_names or [""]})),
+            source=source,
+            per_individual=not spec.total,
+            hazard=scaled * apply("per_head", symbol(source)) if spec.total and source else scaled,
+            weights=() if scope.groups else tuple(_weights(spec, scope, "").items()),
+            among=tuple(spec.among),
+            dwell_shape=spec.dwell_shape if spec.dwell else 0.0,
         )
         for source, change in _changes(spec, scope)
     ]
 
 
-def _rate_or_total(spec: FlowSpec) -> Written:
-    written = spec.rate or spec.total
-    if written is None or (spec.rate and spec.total):
+def _timing(spec: FlowSpec) -> Written:
+    given = {key: getattr(spec, key) for key in ("rate", "total", "dwell") if getattr(spec, key)}
+    if len(given) != 1:
         advice = "give either rate (for each individual) or total (for the whole population)"
-        raise ScenarioError(f"it has {'both rate and total' if written else 'no rate'}; {advice}", spec.place)
-    if spec.rate and not spec.sources:
-        raise ScenarioError('a rate applies to each individual in "from"; add "from", or use total', written.place)
+        raise ScenarioError(f"it has {'both ' + ' and '.join(given) if given else 'no rate'}; {advice}", spec.place)
+    written: Written = given.popitem()[1]
+    if not spec.total and not spec.sources:
+        raise ScenarioError('it applies to each individual in "from"; add "from", or use total', written.place)
     if spec.total and len(spec.sources) > 1:
         problem = "one total cannot be split among several compartments; use rate, or write a flow for each"
         raise ScenarioError(problem, written.place)
+    if spec.dwell and spec.by:
+        raise ScenarioError('a stay does not depend on contacts; use rate with "by"', written.place)
     return written
 
 
@@ -63,15 +74,17 @@ def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
     )
 
 
+def _weights(spec: FlowSpec, scope: Scope, group: str) -> dict[str, Expr]:
+    weights = {member(name, group): replace(weight, group=group) for name, weight in sorted(spec.by.items())}
+    scope.require_compartments(weights, f"{spec.place}.by")
+    return {name: scope.expression(weight) if weight.text else ONE for name, weight in weights.items()}
+
+
 def _contacts(spec: FlowSpec, scope: Scope, group: str) -> tuple[Expr, Expr]:
     """In the group that is met: one over the size of the pool of contacts, and the weighted infectious."""
-    weights = {member(name, group): replace(weight, group=group) for name, weight in sorted(spec.by.items())}
+    infectious = total(scope.weighted(name, weight) for name, weight in _weights(spec, scope, group).items())
     among = [member(name, group) for name in spec.among]
-    scope.require_compartments(weights, f"{spec.place}.by")
     scope.require_compartments(among, f"{spec.place}.among")
-    infectious = total(
-        (scope.expression(weight) if weight.text else ONE) * symbol(name) for name, weight in weights.items()
-    )
     return apply("per_head", scope.headcount(among) if among else scope.meanings[member("N", group)]), infectious
 
 
@@ -81,7 +94,13 @@ def _changes(spec: FlowSpec, scope: Scope) -> list[tuple[str, dict[str, int]]]:
             raise ScenarioError('"change" replaces "from" and "to"; remove one or the other', f"{spec.place}.change")
         scope.require_compartments(spec.change, f"{spec.place}.change")
         steps = {name: _whole(spec.change[name]) for name in sorted(spec.change)}
-        return [("", {name: step for name, step in steps.items() if step})]
+        taken = [name for name, step in steps.items() if step < 0]
+        return [
+            (
+                taken[0] if len(taken) == 1 and steps[taken[0]] == -1 else "",
+                {name: step for name, step in steps.items() if step},
+            )
+        ]
     if not spec.sources and not spec.target:
         raise ScenarioError('it changes nothing; add "from", "to" or "change"', spec.place)
     check_ends(spec.sources, spec.target, scope, spec.place)

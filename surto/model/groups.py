@@ -123,6 +123,7 @@ def _flow(flow: FlowSpec, group: str) -> FlowSpec:
         change={member(name, group): step for name, step in flow.change.items()},
         rate=_within(flow.rate, group),
         total=_within(flow.total, group),
+        dwell=_within(flow.dwell, group),
     )
 
 

@@ -50,3 +50,8 @@ def expected_jumps(model: Model, values: Values, start: Floats, end: float) -> f
     births = sum(rate for rate, flow in zip(rates, model.flows, strict=True) if sum(flow.change.values()) > 0)
     people = start[: len(model.compartments)].sum() + births * end
     return float(2 * people + min(rates.sum() * end, 100 * people))
+
+
+def legend(model: Model) -> list[str]:
+    """The states of a cell: the compartments as written, and then none."""
+    return [*(name for name in model.reported if name in model.compartments), "vacant"]

@@ -13,8 +13,10 @@ import numpy as np
 
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote, remedy
-from surto.model.expression import Expr, evaluate
+from surto.model.expression import ZERO, Expr, evaluate
+from surto.model.extent import is_headcount_like
 from surto.model.spec import Series
+from surto.model.traits import Trait
 
 Values = dict[str, Any]
 
@@ -32,6 +34,16 @@ class Flow:
     infection: bool
     # The compartments named in `by`.
     infectious: tuple[str, ...]
+    # The compartment whose individuals it takes one at a time, if any, and the hazard for each of them.
+    source: str = ""
+    hazard: Expr = ZERO
+    # Whether it was written for each individual, not as a total.
+    per_individual: bool = False
+    # Without groups: the weights in `by`, and the compartments in `among`.
+    weights: tuple[tuple[str, Expr], ...] = ()
+    among: tuple[str, ...] = ()
+    # For a stay that is not exponential: its gamma shape, or infinity if it is fixed. `written` is then its mean.
+    dwell_shape: float = 0.0
 
     @property
     def label(self) -> str:
@@ -82,6 +94,9 @@ class Model:
     # Whether each of those is a compartment, state, output or flow.
     kinds: dict[str, str]
     queries: dict[str, Expr]
+    traits: dict[str, Trait]
+    # Symbols that stand for the sum of a weight over a compartment's individuals.
+    sums: dict[str, tuple[str, Expr]]
     infected: tuple[str, ...]
     places: dict[str, str]
     warnings: tuple[str, ...]
@@ -100,6 +115,10 @@ class Model:
     def counts(self) -> frozenset[str]:
         """The reported variables that count a flow."""
         return frozenset(name for name, kind in self.kinds.items() if kind == "flow")
+
+    def counts_people(self, name: str) -> bool:
+        """Whether a reported variable grows in proportion to the population."""
+        return is_headcount_like(self.reported[name], {*self.compartments, *self.counted})
 
     def require_constant(self, name: str, place: str) -> None:
         """Refuses a name that a study cannot vary."""

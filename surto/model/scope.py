@@ -30,6 +30,10 @@ class Scope:
         self.places = _declare(spec)
         self.used: set[str] = set()
         self.meanings = {name: symbol(name) for name in self.places} | {"t": TIME}
+        self.traits = frozenset(spec.traits)
+        self.meanings |= {name: symbol(name) + TIME * trait.growth for name, trait in spec.traits.items()}
+        # Sums over the individuals of a compartment, of a weight that depends on their traits.
+        self.sums: dict[str, tuple[str, Expr]] = {}
         self.meanings["N"] = self.headcount(self.compartments)
         self.group_names = sorted(spec.groups.sizes) if spec.groups else []
         for group in self.group_names:
@@ -53,6 +57,14 @@ class Scope:
             problem = f"{quote(min(flows))} is a flow's count since the previous output, which only outputs may use"
             raise ScenarioError(f"{problem}; to keep a running total, add a compartment or a state", written.place)
         return expression
+
+    def weighted(self, compartment: str, weight: Expr) -> Expr:
+        """The sum of a weight over a compartment's individuals."""
+        if not weight.uses(self.traits):
+            return weight * symbol(compartment)
+        name = next((key for key, term in self.sums.items() if term == (compartment, weight)), f"sum:{len(self.sums)}")
+        self.sums[name] = (compartment, weight)
+        return symbol(name)
 
     def constant(self, written: Written) -> Expr:
         expression = self.expression(written)
@@ -158,7 +170,7 @@ def dependency_order(uses: dict[str, frozenset[str]], places: dict[str, str]) ->
 
 def _declare(spec: ModelSpec) -> dict[str, str]:
     flows = {flow.name: f"{flow.place}.name" for flow in reversed(spec.flows) if flow.name}
-    sections = (spec.compartments, spec.parameters, spec.states, spec.outputs)
+    sections = (spec.compartments, spec.parameters, spec.states, spec.outputs, spec.traits)
     places: dict[str, str] = {}
     owners: dict[str, tuple[int, str]] = {}
     for section, entries in enumerate([*({name: item.place for name, item in s.items()} for s in sections), flows]):

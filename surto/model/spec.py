@@ -1,8 +1,10 @@
 """A model as it was written, before checking. Each piece of text knows its place, for messages."""
 
+import math
 from dataclasses import dataclass, field
 
 from surto.arrays import Floats
+from surto.model.traits import Trait
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class FlowSpec:
     among: list[str]
     infection: bool
     group: str = ""
+    # The mean stay, and the shape of its gamma law, which is infinite for a fixed stay.
+    dwell: Written | None = None
+    dwell_shape: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,7 @@ class ModelSpec:
     states: dict[str, StateSpec] = field(default_factory=dict)
     outputs: dict[str, Written] = field(default_factory=dict)
     infected: list[str] = field(default_factory=list)
+    traits: dict[str, Trait] = field(default_factory=dict)
     groups: Groups | None = None
     # Under groups: the parameters and outputs that were repeated, which may also have a value for the whole.
     overall: dict[str, Written] = field(default_factory=dict)

@@ -36,7 +36,7 @@ class Timeline:
 
     def align(self, times: Floats) -> Floats:
         """Moves each output that misses a stop only by rounding onto it, so that its events come first."""
-        nearest = _nearest(self.stops, times)
+        nearest = nearest_stop(self.stops, times)
         return np.where(np.abs(self.stops[nearest] - times) <= RESOLUTION * self.stops[-1], self.stops[nearest], times)
 
 
@@ -45,7 +45,7 @@ class TimeDependence:
 
     def __init__(self, model: Model, roots: Sequence[Expr]) -> None:
         self.model = model
-        self._state = frozenset(model.variables)
+        self._state = frozenset([*model.variables, *model.traits, *model.sums])
         self._timed = {"t"}
         self._switches: dict[Expr, Expr] = {}
         self._series = {name: self._line(name) for name in model.series}
@@ -110,7 +110,7 @@ class TimeDependence:
         limits.require_within(len(stops), limits.STOPS, "jumps and turns in time", "model", "shorten the run")
         due = np.zeros((len(stops), len(timetables)), dtype=bool)
         for event, times in enumerate(timetables):
-            due[_nearest(stops, times), event] = True
+            due[nearest_stop(stops, times), event] = True
         inside = np.append((stops[:-1] + stops[1:]) / 2, end * (1 + RESOLUTION))
         known = self._slots_at(inside, values)
         slots = np.array([np.broadcast_to(known[name], stops.shape) for name in self.slots]).reshape(-1, len(stops))
@@ -160,7 +160,7 @@ class TimeDependence:
         return np.unique(np.concatenate(edges))
 
 
-def _nearest(stops: Floats, times: Floats) -> Array:
+def nearest_stop(stops: Floats, times: Floats) -> Array:
     return np.searchsorted((stops[:-1] + stops[1:]) / 2, times)
 
 
@@ -168,5 +168,5 @@ def _insert(stops: Floats, times: Floats) -> Floats:
     """Adds the times that are inside the run and not already there. Earlier stops keep their exact values."""
     slack = RESOLUTION * stops[-1]
     new = np.unique(times[(times > 0) & (times < stops[-1])])
-    new = new[(np.diff(new, prepend=-np.inf) > slack) & (np.abs(stops[_nearest(stops, new)] - new) > slack)]
+    new = new[(np.diff(new, prepend=-np.inf) > slack) & (np.abs(stops[nearest_stop(stops, new)] - new) > slack)]
     return np.sort(np.concatenate([stops, new]))

@@ -26,8 +26,10 @@ def check_values(model: Model, values: Values) -> None:
     at_start = values | start | model.series_at(0.0) | {"t": 0.0}
     for flow in model.flows:
         # A rate that depends on the state is judged by the run, which knows when its source is empty.
-        if not flow.written.uses((*model.variables, *model.series, "t")):
+        if not flow.written.uses((*model.variables, *model.series, *model.traits, "t")):
             rate = np.asarray(evaluate([flow.written], at_start)[0])
+            if flow.dwell_shape:
+                _require(rate > 0, rate, "not a positive time to stay", flow.place)
             if not np.all(sound := np.isfinite(rate) & (rate >= -ROUNDING)):
                 raise rate_error(flow, float(rate[~sound][0]), 0.0)
     for event in model.events:

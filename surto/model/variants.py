@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from surto.model.expression import ZERO, Expr, substitute, symbol, total
+from surto.model.expression import ZERO, Expr, number, substitute, symbol, total
 from surto.model.infection import new_cases
 from surto.model.model import Model
 
@@ -59,3 +59,16 @@ def as_rates(model: Model, roots: Sequence[Expr]) -> list[Expr]:
 def incidence(model: Model) -> Expr:
     """The rate of new infections."""
     return total(flow.total * new_cases(flow, model.infected) for flow in model.flows)
+
+
+def average_person(model: Model) -> Model:
+    """With every trait at its mean, and every stay exponential."""
+    means = {name: number(trait.mean) for name, trait in model.traits.items()}
+    means |= {
+        name: substitute([weight], means)[0] * symbol(compartment) for name, (compartment, weight) in model.sums.items()
+    }
+    events = tuple(
+        replace(event, moves=tuple(replace(move, share=substitute([move.share], means)[0]) for move in event.moves))
+        for event in model.events
+    )
+    return replace(map_expressions(model, means), events=events, traits={}, sums={})

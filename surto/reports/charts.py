@@ -1,6 +1,6 @@
 """The charts of a result, chosen by the tables that it has."""
 
-from surto.reports import analysis_charts, control_charts, series_charts
+from surto.reports import analysis_charts, comparison_charts, control_charts, series_charts
 from surto.reports.plotting import Chart
 from surto.result import Result
 
@@ -12,15 +12,17 @@ _DRAWN_BY = {
     "map": analysis_charts.map_charts,
     "phase_field": analysis_charts.phase_charts,
     "indices": analysis_charts.index_charts,
+    "residuals": comparison_charts.comparison_charts,
     "sweep": series_charts.sweep_charts,
     "series": series_charts.series_charts,
     "group_series": series_charts.group_charts,
+    "region_series": series_charts.group_charts,
 }
 
 
 def charts(result: Result) -> list[Chart]:
-    # A sweep's series hold many runs, and have charts of their own.
-    skipped = ("series", "group_series") if "sweep" in result.tables else ()
+    # A sweep's or a comparison's series hold many runs, and have charts of their own.
+    skipped = ("series", "group_series") if {"sweep", "residuals"} & result.tables.keys() else ()
     return [
         chart
         for name, draw in _DRAWN_BY.items()

@@ -38,7 +38,7 @@ def digest(result: Result) -> list[list[list[str]]]:
         if (statistic := _STATISTIC.search(name)) and f"{name[: statistic.start()]}.q025" in summary:
             continue
         text = shown(value)
-        if summary.get(f"{name}.q025") is not None:
+        if summary.get(f"{name}.q025") is not None and summary.get("replicates") != 1:
             text += f" ({shown(summary[f'{name}.q025'])} to {shown(summary[f'{name}.q975'])})"
         kind, _, variable = name.partition(".")
         if kind in _KINDS and variable:

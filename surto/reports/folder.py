@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from surto.reports.page import render_page
@@ -23,6 +24,9 @@ def write_folder(result: Result, folder: Path) -> Path:
     (folder / "provenance.json").write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
     if "policy" in result.tables and "scenario" in result.provenance:
         (folder / "replay.yaml").write_text(_replay(result), encoding="utf-8")
+    if result.frames:
+        cells, times = [frame.to_array() for frame in result.frames], [frame.t for frame in result.frames]
+        np.savez_compressed(folder / "frames.npz", cells=cells, t=times, states=result.frames[0].states)
     report = folder / "report.html"
     report.write_text(render_page(result), encoding="utf-8")
     return report

@@ -7,6 +7,7 @@ import yaml
 
 from surto.reports.charts import charts
 from surto.reports.digest import LEADING, digest, text_rows
+from surto.reports.film import film
 from surto.result import Result, row_count
 
 # Longer tables are left to their CSV files.
@@ -31,7 +32,9 @@ def render_page(result: Result) -> str:
             warnings=result.warnings,
             charts=charts(result),
             digest=digest(result),
-            is_ensemble="replicates" in result.summary,
+            is_ensemble=result.summary.get("replicates", 1) != 1,
+            film=film(result.frames),
+            player=files("surto.reports").joinpath("player.js").read_text(encoding="utf-8"),
             tables=tables,
             leading=LEADING,
             provenance=result.provenance,

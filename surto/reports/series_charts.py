@@ -58,16 +58,16 @@ def series_charts(result: Result) -> Iterator[Chart]:
 
 
 def group_charts(result: Result) -> Iterator[Chart]:
-    axis = TimeAxis(result)
-    for name, rows in list(by_variable(result.tables["group_series"]).items())[:_MOST_CHARTS]:
-        curves = list(by_variable(rows, "group").items())[:_MOST_CURVES]
+    axis, kind = TimeAxis(result), "group" if "group_series" in result.tables else "region"
+    for name, rows in list(by_variable(result.tables[f"{kind}_series"]).items())[:_MOST_CHARTS]:
+        curves = list(by_variable(rows, kind).items())[:_MOST_CURVES]
         traces = [
             t
             for i, (group, own) in enumerate(curves)
             for t in _curve(group, rows_of(own, thinned(own["value"])), i, axis, False)
         ]
         yield Chart(
-            f"{name}, by group", axis.title, name, traces, "Lines are means." * ("sd" in rows), {"showlegend": True}
+            f"{name}, by {kind}", axis.title, name, traces, "Lines are means." * ("sd" in rows), {"showlegend": True}
         )
 
 

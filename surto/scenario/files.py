@@ -6,38 +6,46 @@ from typing import Any
 from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
-from surto.scenario.contacts import attach_contacts
+from surto.scenario.contacts import attach_contacts, attach_matrix
 from surto.scenario.schema import walk
 from surto.tables.options import READ_OPTIONS, ReadOptions
 from surto.tables.reader import UserTable, read_table
-from surto.v1.model_pb2 import Groups, Matrix
+from surto.v1.grid_pb2 import GridStart
+from surto.v1.model_pb2 import Groups, Matrix, Model
 from surto.v1.table_pb2 import Source
 
 
 def attach_files(scenario: Message, folder: Path) -> None:
-    holder: Any = scenario
+    holders: dict[str, Any] = {}
     for message, place in list(walk(scenario)):
+        # A parameter's data shares its place; any other source is one key below its holder.
+        holder = holders.get(place) or holders.get(place.rpartition(".")[0])
+        holders.setdefault(place, message)
         try:
             if isinstance(message, Groups) and message.contacts.data.file:
                 place = f"{place}.contacts"
                 attach_contacts(message, folder)
+            elif isinstance(message, GridStart) and message.map.data.file:
+                place = f"{place}.map"
+                attach_matrix(message.map, folder)
+            elif isinstance(message, Source) and message.file and isinstance(holder, Model):
+                _attach(message, [trait.column for trait in holder.traits], folder)
             elif isinstance(message, Source) and message.file and not isinstance(holder, Matrix):
+                if not message.time:
+                    raise ScenarioError("say which column holds the dates or times, with time")
                 _attach(message, [entry.column or entry.name for entry in getattr(holder, "observe", [])], folder)
         except ScenarioError as error:
             raise ScenarioError(error.problem, place) from None
-        if any(field.message_type is Source.DESCRIPTOR for field in message.DESCRIPTOR.fields):
-            holder = message
 
 
 def _attach(source: Source, observed: list[str], folder: Path) -> None:
     if source.columns:
         raise ScenarioError("it has both file and columns; keep one")
-    if not source.time:
-        raise ScenarioError("say which column holds the dates or times, with time")
     measured = [name for name in dict.fromkeys([source.column, *observed]) if name and name != source.time]
     options = ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
-    table = read_table(folder / source.file, [source.time, *measured], options=options)
-    _add_times(source, table)
+    table = read_table(folder / source.file, [name for name in (source.time, *measured) if name], options=options)
+    if source.time:
+        _add_times(source, table)
     for name in measured:
         source.columns.add(name=name).numbers.values.extend(table.numbers(name))
     source.origin = table.name

@@ -23,7 +23,10 @@ def fields_by_key(message: Descriptor) -> dict[str, Field]:
 
 
 def is_keyed(field: Field) -> bool:
-    return bool(field.GetOptions().Extensions[spelling_pb2.shorthand] == spelling_pb2.SHORTHAND_KEYED)
+    return bool(
+        field.GetOptions().Extensions[spelling_pb2.shorthand]
+        in (spelling_pb2.SHORTHAND_KEYED, spelling_pb2.SHORTHAND_ENTRIES)
+    )
 
 
 def stand_in(message: Descriptor, kind: type) -> Field | None:
@@ -37,6 +40,7 @@ def _stand_ins(message: Descriptor) -> dict[type, Field]:
         spelling_pb2.SHORTHAND_SCALAR: str,
         spelling_pb2.SHORTHAND_LIST: list,
         spelling_pb2.SHORTHAND_MAPPING: dict,
+        spelling_pb2.SHORTHAND_ENTRIES: dict,
     }
     marks = ((field.GetOptions().Extensions[spelling_pb2.shorthand], field) for field in message.fields)
     return {kinds[mark]: field for mark, field in marks if mark in kinds}

@@ -1,7 +1,8 @@
 """The part of a scenario that every study shares: its model, checked and on its clock."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from surto.model.groups import member, split
 from surto.model.model import Model
 from surto.model.parser import names_in
 from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, Series, StateSpec, Written
+from surto.model.traits import Trait
 from surto.scenario.contacts import read_groups
 from surto.scenario.presets import load_preset
 from surto.scenario.schema import walk, word_of
 from surto.scenario.sources import read_series
 from surto.scenario.timing import read_clock
+from surto.scenario.traits import read_traits
 from surto.v1 import model_pb2
 from surto.v1.scenario_pb2 import Scenario
 
@@ -32,15 +35,30 @@ class Setting:
         return {"unit": self.clock.unit, "variables": self.model.kinds}
 
 
+@dataclass(frozen=True)
+class Variant:
+    """What a run adds to the scenario's model."""
+
+    has_individuals: bool = False
+    overlay: model_pb2.Model | None = None
+    place: str = ""
+    # Multiplies every initial count.
+    scale: float = 1.0
+    # Parameters that become traits, because they differ from place to place.
+    local: Mapping[str, Trait] = field(default_factory=dict)
+
+
 def read_setting(
     scenario: Scenario,
     queries: Mapping[str, Written] | None = None,
     end: float | None = None,
     steered: Mapping[str, float] | None = None,
+    variant: Variant | None = None,
 ) -> Setting:
     """`queries` are a study's own expressions. `end` serves a study that does not need time.end.
 
-    The `steered` parameters become series, held at the values given, for a study to replace.
+    The `steered` parameters become series, held at the values given, for a study to replace. Without a `variant`
+    that allows them, traits and dwell times are refused.
     """
     written = scenario.model
     stages = written.stages if written.HasField("stages") else None
@@ -56,13 +74,30 @@ def read_setting(
     )
     _overlay(spec, preset.model, f"preset {written.preset}", clock, warnings)
     spec.preset_parameters = frozenset(spec.parameters)
-    spec.inherited = spec.preset_parameters - {parameter.name for parameter in written.parameters}
-    _overlay(spec, written, "model", clock, warnings)
+    variant = variant or Variant()
+    layers = [(written, "model"), *([(variant.overlay, variant.place)] if variant.overlay else [])]
+    spec.inherited = spec.preset_parameters - {parameter.name for layer, _ in layers for parameter in layer.parameters}
+    for layer, place in layers:
+        _overlay(spec, layer, place, clock, warnings)
+    for name, trait in variant.local.items():
+        spec.parameters.pop(name, None)
+        spec.traits[name] = trait
+    if not variant.has_individuals:
+        for place in (
+            *(trait.place for trait in spec.traits.values()),
+            *(flow.dwell.place for flow in spec.flows if flow.dwell),
+        ):
+            raise ScenarioError(
+                "only simulate's engines individual and lattice can honour this; use one, or remove it", place
+            )
     _single_out(spec, scenario)
     for name, value in (steered or {}).items():
         place = spec.parameters[name].place if name in spec.parameters else "model.parameters"
         spec.parameters[name] = Series(np.zeros(1), np.array([value]), False, place)
     model = build_model(spec, clock.time_of)
+    model = replace(
+        model, initial=model.initial | {name: model.initial[name] * variant.scale for name in model.compartments}
+    )
     return Setting(model, clock, [*warnings, *model.warnings])
 
 
@@ -97,6 +132,7 @@ def _overlay(spec: ModelSpec, model: model_pb2.Model, place: str, clock: Clock, 
     replaced = {flow.name for flow in flows} - {""}
     spec.flows = [flow for flow in spec.flows if flow.name not in replaced] + flows
     spec.events += [_event(event, f"{place}.events[{i}]") for i, event in enumerate(model.events)]
+    spec.traits |= read_traits(model, place, warnings)
     spec.infected = list(model.infected) or spec.infected
 
 
@@ -136,6 +172,10 @@ def _state(state: model_pb2.State, place: str, base: StateSpec | None) -> StateS
 
 
 def _flow(flow: model_pb2.Flow, place: str) -> FlowSpec:
+    if flow.dwell.HasField("shape") and flow.dwell.shape < 0.01:
+        raise ScenarioError(
+            f"{flow.dwell.shape:g} is too small; a gamma shape is at least 0.01", f"{place}.dwell.shape"
+        )
     return FlowSpec(
         place=place,
         name=flow.name,
@@ -147,6 +187,8 @@ def _flow(flow: model_pb2.Flow, place: str) -> FlowSpec:
         by={entry.name: Written(entry.expression, f"{place}.by.{entry.name}") for entry in flow.by},
         among=list(flow.among),
         infection=flow.infection if flow.HasField("infection") else bool(flow.by),
+        dwell=_required(flow.dwell.mean, f"{place}.dwell", "the mean stay") if flow.HasField("dwell") else None,
+        dwell_shape=flow.dwell.shape if flow.dwell.HasField("shape") else math.inf,
     )
 
 

@@ -79,6 +79,17 @@ def _times(column: Column, clock: Clock, place: str) -> Floats:
     return np.array([clock.time_of(moment, place) for moment in moments])
 
 
+def complete_columns(source: Source, names: Sequence[str], place: str) -> list[Floats]:
+    """For a table that has no times, and may have no gaps."""
+    refuse_keys(source, {"time", "column", "interpolate", "combine"}, place)
+    rows = len(_column(source, names[0], place).numbers.values)
+    columns = [_numbers(_column(source, name, place), rows, place) for name in names]
+    for name, values in zip(names, columns, strict=True):
+        if not rows or np.isnan(values).any():
+            raise ScenarioError(f"the column {quote(name)} has gaps, or no rows; give everyone a value", place)
+    return columns
+
+
 def refuse_keys(source: Source, keys: set[str], place: str) -> None:
     for key in sorted(keys.intersection(given(source))):
         raise ScenarioError("it has no effect here; remove it", f"{place}.{key}")

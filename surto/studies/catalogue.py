@@ -22,7 +22,9 @@ class Route:
 
 ROUTES = {
     "simulate/ode": Route("simulate", "ode", "trajectory:Trajectory"),
-    "simulate/gillespie": Route("simulate", "stochastic", "ensemble:Ensemble"),
+    "simulate": Route("simulate", "stochastic", "ensemble:Ensemble"),
+    "automaton": Route("automaton", "stochastic", "automaton:Automaton"),
+    "compare": Route("compare", "stochastic", "compare:Compare"),
     "fit": Route("fit", "ode", "fit:Fit"),
     "analyse": Route("analyse", "ode", "analyse:Analyse"),
     "sensitivity": Route("sensitivity", "ode", "sensitivity:Sensitivity"),
@@ -36,4 +38,5 @@ def route_of(scenario: Scenario) -> Route:
     if study is None:
         studies = ", ".join(dict.fromkeys(route.study for route in ROUTES.values()))
         raise ScenarioError(f"the scenario names no study; add one of {studies}")
-    return ROUTES[f"simulate/{word_of(scenario.simulate, 'engine') or 'ode'}" if study == "simulate" else study]
+    is_ode = study == "simulate" and word_of(scenario.simulate, "engine") in ("", "ode")
+    return ROUTES["simulate/ode" if is_ode else study]

@@ -9,6 +9,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Table
 from surto.control.problem import Policy
+from surto.engines.options import ChanceOptions
 from surto.errors import ScenarioError
 from surto.model.individuals import whole_start
 from surto.model.validity import refuse_equality
@@ -16,6 +17,7 @@ from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.schema import word_of
 from surto.studies.control_problem import decision_times, read_problem
+from surto.studies.engine_options import require_honoured
 from surto.studies.eradicate import Eradicate
 from surto.studies.series import figure_names, figures, series_tables
 from surto.studies.study import Part, Study, count_option, refuse_options
@@ -57,11 +59,15 @@ class Control:
         limits.require_within(len(self.sets) * len(self.weights), limits.FRONTIER_POINTS, "points", "control.frontier")
         self.replicates = 0
         if options.HasField("evaluate"):
-            if word_of(options.evaluate, "engine") == "ode":
-                raise ScenarioError("it has no chance in it; use gillespie", "control.evaluate.engine")
+            self.engine = ChanceOptions(word_of(options.evaluate, "engine") or "gillespie")
+            if self.engine.engine in ("ode", "lattice"):
+                raise ScenarioError(
+                    "it has no chance in it, or is not well mixed; use gillespie", "control.evaluate.engine"
+                )
             self.replicates = count_option(options.evaluate, "replicates", 200, 100_000, "control.evaluate", least=20)
             refuse_equality(self.problem.model, stochastic=True)
             self.start = whole_start(self.problem.model, self.problem.values, self.warnings)
+            require_honoured(self.engine, self.problem.model, self.start)
         self.shards = 1 + len(self.sets)
 
     def _check_pulses(self) -> None:
@@ -112,7 +118,7 @@ class Control:
 
         if not self.replicates:
             return np.full(len(_SPREAD) + len(self.problem.limits), np.nan)
-        rows = against_chance(self.problem, policy, self.start, self.seed, self.replicates, monitor)
+        rows = against_chance(self.problem, policy, self.start, self.engine, self.seed, self.replicates, monitor)
         burdens, sd = np.sort(rows[:, 0]), rows[:, 0].std(ddof=1)
         worst = burdens[-max(1, round(0.05 * len(burdens))) :].mean()
         over = (rows[:, 1:] > [cap for _, cap in self.problem.limits.values()]).mean(axis=0)

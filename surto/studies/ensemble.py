@@ -1,120 +1,194 @@
-"""`simulate` on a stochastic engine: replicates, split into shards and reduced as they run."""
+"""`simulate` on a stochastic engine."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from surto import limits
-from surto.arrays import Floats
+from surto.arrays import Array, Floats
 from surto.errors import ScenarioError
-from surto.model.individuals import expected_jumps, whole_start
+from surto.frames import frame_rows, make_frame
+from surto.model.groups import member
+from surto.model.individuals import expected_jumps, legend, whole_start
+from surto.model.traits import Trait
 from surto.model.validity import check_values, refuse_equality
+from surto.model.variants import average_person
 from surto.monitor import Monitor
 from surto.result import Figure, Result
-from surto.studies.reduction import Reducer
-from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
+from surto.scenario.grids import region_parameters
+from surto.scenario.setting import Variant, read_setting
+from surto.studies.crowd import crowd_frames
+from surto.studies.engine_options import STEPPED, chance_options, engine_of
+from surto.studies.replicated import Layout, Replication, Sampler
+from surto.studies.series import coarse_grid_warning
 from surto.studies.simulation import Simulation
-from surto.studies.study import Part, count_option, plan_shards, positive_option, refuse_options, share_of
+from surto.studies.study import Part, count_option, positive_option
 from surto.v1.scenario_pb2 import Scenario
 
 if TYPE_CHECKING:
     from surto.engines.program import Paths
+    from surto.engines.stochastic import Engine
 
-_BATCH_VALUES = 250_000
-_BATCH_SECONDS = 0.1
-# Fewer replicates than this give no useful 2.5% quantile.
-_FEWEST_KEPT = 100
+_TOLERATED_BIAS = 0.01
 
 
 class Ensemble(Simulation):
-    def __init__(self, scenario: Scenario) -> None:
-        options, self.seed = scenario.simulate, scenario.seed
-        why = "the engine gillespie does not take this, which belongs to the engine ode"
-        refuse_options(options, ["method", "dt", "rtol", "atol", "sweep"], "simulate", why)
-        super().__init__(scenario)
-        self.replicates = count_option(options, "replicates", 1, limits.REPLICATES, "simulate")
+    def __init__(self, scenario: Scenario, variant: Variant | None = None) -> None:
+        options, self.seed, self.shows_crowd = scenario.simulate, scenario.seed, scenario.simulate.show_grid
+        variant = replace(variant or Variant(), has_individuals=engine_of(options) in STEPPED)
+        super().__init__(scenario, replace(variant, local=_local_parameters(scenario, variant)))
+        replicates = count_option(options, "replicates", 1, limits.REPLICATES, "simulate")
         self.values = self.model.values()
         refuse_equality(self.model, stochastic=True)
         check_values(self.model, self.values)
         self.warn_of_idle_events()
         self.start = whole_start(self.model, self.values, self.warnings)
+        self.people = self.start[: len(self.model.compartments)].sum()
+        self.options = chance_options(options, self.model, self.start, self.clock.end)
+        if self.shows_crowd:
+            limits.require_within(
+                len(self.model.compartments), limits.INDIVIDUAL_COMPARTMENTS, "compartments", "simulate.show_grid"
+            )
+            limits.require_within(self.people, limits.GRID_CELLS, "individuals", "simulate.show_grid")
         self.outbreak_size = self._outbreak_size(positive_option(options, "outbreak_size", "simulate"))
-        self.figure_names = figure_names(self.variables, self.model.counts)
-        self.kept = self._replicates_to_keep()
-        jumps = expected_jumps(self.model, self.values, self.start, self.clock.end)
-        self.seconds = (
-            jumps * (3e-7 if self.model.states else 2e-9 + 3e-10 * len(self.model.flows)) + 3e-8 * self.recorded
+        self.regions = [region.name for region in self.options.grid.regions] if self.options.grid else []
+        by_region = [member(name, region) for region in self.regions for name in legend(self.model)[:-1]]
+        self.layout = Layout(self.clock, [*self.variables, *by_region], self.model.counts)
+        self.require_rows(self.layout.cells)
+        self.seconds = self._guess_seconds(replicates)
+        self.replication = Replication(
+            replicates, self.layout.width, self.recorded, self.seconds, "simulate", self.warnings
         )
-        self.shards = plan_shards(self.replicates, self.seconds)
+        self.shards = self.replication.shards
 
     def _outbreak_size(self, given: float | None) -> float:
         if given and not self.model.infected:
             advice = 'mark a flow with "by" or "infection", or list model.infected'
             raise ScenarioError(f"the model has no infection to die out; {advice}", "simulate.outbreak_size")
         # In a critical epidemic, outbreaks of this order are the largest that chance alone makes.
-        return given or float(np.ceil(self.start[: len(self.model.compartments)].sum() ** (2 / 3) - 1e-9))
+        return given or float(np.ceil(self.people ** (2 / 3) - 1e-9))
 
-    def _replicates_to_keep(self) -> int:
-        each = self.rows + len(self.figure_names)
-        fewest = min(self.replicates, _FEWEST_KEPT)
-        advice = "lengthen time.step, or list fewer variables under simulate.variables"
-        limits.require_within(each * fewest, limits.KEPT_VALUES, "output values for quantiles", "time", advice)
-        kept = min(self.replicates, limits.KEPT_VALUES // each)
-        if kept < self.replicates:
-            self.warnings.append(
-                f"simulate.replicates: quantiles come from the first {kept:,} replicates, to stay within the limit on"
-                f" memory, while means and standard deviations use all {self.replicates:,}; for more, {advice}"
+    def _guess_seconds(self, replicates: int) -> float:
+        jumps, flows = (
+            expected_jumps(average_person(self.model), self.values, self.start, self.clock.end),
+            len(self.model.flows),
+        )
+        engine, recording = self.options.engine, 3e-8 * self.recorded
+        if engine in STEPPED:
+            slots = self.options.grid.cells if self.options.grid else self.people
+            updates = (slots + 1000) * (self.clock.end / self.options.dt if self.options.dt else 2000)
+            limits.require_within(
+                updates * replicates, limits.INDIVIDUAL_STEPS, "individual steps", "simulate", "make it smaller"
             )
-        return kept
+            return float(3e-10 * updates + 2e-8 * jumps + 3e-4 + recording)
+        if engine == "gillespie":
+            return jumps * (3e-7 if self.model.states else 2e-9 + 3e-10 * flows) + recording
+        return (min(jumps, 5000) * 1e-7 * (flows + 1) if engine == "tau_leap" else jumps * 2e-7) + recording
+
+    def engine(self, monitor: Monitor) -> tuple["Engine", dict[str, float]]:
+        """With the facts about it that a result reports."""
+        from surto.engines.agents.simulator import Agents
+        from surto.engines.stochastic import stochastic_engine
+
+        engine = stochastic_engine(
+            self.model, self.values, self.start, self.clock.outputs(), self.clock.end, self.options, monitor
+        )
+        return engine, {"dt": engine.dt, "dt_bias": engine.bias} if isinstance(engine, Agents) else {}
+
+    def curves(self, paths: "Paths") -> Floats:
+        curves = paths.report(self.model, self.roots, self.values, self.clock.outputs())
+        if paths.regions is None:
+            return curves
+        written = [self.model.compartments.index(name) for name in legend(self.model)[:-1]]
+        return np.dstack([curves, paths.regions[..., written].reshape(*curves.shape[:2], -1)])
 
     def run(self, shard: int, monitor: Monitor) -> Part:
-        from surto.engines.gillespie.loop import LANES
-        from surto.engines.gillespie.simulator import Gillespie
+        engine, facts = self.engine(monitor)
+        if self.options.grid:
+            self._film(engine, monitor)
 
-        engine = Gillespie(self.model, self.values, self.start, self.clock.outputs(), self.clock.end, monitor)
-        replicates, reducer, jumps = share_of(self.replicates, shard, self.shards), Reducer(self.kept), 0
-        fitting = int(min(_BATCH_VALUES / (self.recorded + self.rows), _BATCH_SECONDS / self.seconds))
-        largest = min(max(1, fitting // LANES) * LANES, max(1, 20 * _BATCH_VALUES // self.recorded))
-        first = replicates.start
-        while first < replicates.stop:
-            # Batches start small, so that a model far slower than was guessed is refused early.
-            count = min(largest, max(1, (first - replicates.start) // LANES) * LANES, replicates.stop - first)
-            count = 1 if first == 0 else count
+        def rows(first: int, count: int) -> tuple[Floats, int]:
+            """After the layout's columns: the peaks between outputs, and whether it died out early."""
             paths = engine.replicates(self.seed, first, count)
-            reducer.add(first, self._rows(paths))
-            first, jumps = first + count, jumps + paths.work
-            if jumps > limits.REPLICATE_EVENTS / 20:
-                projected = jumps / (first - replicates.start) * self.replicates
-                advice = "use fewer replicates, a smaller population or a shorter run"
-                limits.require_within(
-                    projected, limits.ENSEMBLE_EVENTS, "expected jumps", "simulate.replicates", advice
-                )
-            monitor.report((first - replicates.start) / len(replicates))
-        return reducer.part()
+            if first == 0 and self.shows_crowd:
+                self._show_crowd(paths.states[0], monitor)
+            peaks = paths.peaks[:, [self.model.variables.index(name) for name in self.followed]]
+            left = paths.states[:, -1, [paths.names.index(name) for name in self.model.infected]].sum(axis=1)
+            died_out = (left == 0) & (paths.new_infections() < self.outbreak_size)
+            return np.hstack([self.layout.rows(self.curves(paths)), peaks, died_out[:, None]]), paths.work
 
-    def _rows(self, paths: "Paths") -> Floats:
-        """For each replicate: its curves, its figures, its peaks between outputs, and whether it died out early."""
-        times = self.clock.outputs()
-        curves = paths.report(self.model, self.roots, self.values, times)
-        peaks = paths.peaks[:, [self.model.variables.index(name) for name in self.followed]]
-        left = paths.states[:, -1, [paths.names.index(name) for name in self.model.infected]].sum(axis=1)
-        died_out = (left == 0) & (paths.new_infections() < self.outbreak_size)
-        found = figures(curves, times, self.variables, self.model.counts)
-        return np.hstack([curves.reshape(len(curves), -1), found, peaks, died_out[:, None]])
+        return self.replication.run(
+            shard, Sampler(rows, facts), monitor, one_by_one=self.options.engine in STEPPED and self.seconds > 0.01
+        )
+
+    def _film(self, engine: "Engine", monitor: Monitor) -> None:
+        from surto.engines.agents.simulator import Agents
+
+        grid, names, times = self.options.grid, legend(self.model), self.clock.outputs()
+        assert grid and isinstance(engine, Agents)
+        shown, places = frame_rows(len(times), grid.cells), np.full(256, len(names) - 1, np.uint8)
+        places[: len(names) - 1] = [names.index(name) for name in self.model.compartments]
+
+        def show(row: int, states: Array) -> None:
+            monitor.show(
+                make_frame(shown.index(row), times[row], places[states].reshape(grid.size), grid.cell_shape, names)
+            )
+
+        engine.watched = (shown, show)
+
+    def _show_crowd(self, states: Floats, monitor: Monitor) -> None:
+        names, times = legend(self.model), self.clock.outputs()
+        counts = states[:, [self.model.compartments.index(name) for name in names[:-1]]]
+        limits.require_within(most := counts.sum(axis=1).max(), limits.GRID_CELLS, "individuals", "simulate.show_grid")
+        ends = [
+            (flow.source, next((name for name, step in flow.change.items() if step > 0), ""))
+            for flow in self.model.flows
+        ]
+        routes = [(names.index(source), names.index(target)) for source, target in ends if source and target]
+        shown = frame_rows(len(times), int(most) + 1)
+        for number, cells in enumerate(crowd_frames(counts[shown], routes, self.seed)):
+            monitor.show(make_frame(number, times[shown[number]], cells, "square", names))
+
+    def step_warnings(self, facts: dict[str, float], place: str = "simulate") -> list[str]:
+        if facts.get("dt_bias", 0) <= _TOLERATED_BIAS:
+            return []
+        size = f"by about {facts['dt_bias']:.1%}" if facts["dt_bias"] < 1 else "badly"
+        advice = (
+            "shorten it, or leave it out to have one chosen"
+            if self.options.dt
+            else "no shorter one is within the limits"
+        )
+        return [f"{place}.dt: a step of {facts['dt']:g} biases peaks or final values {size}; {advice}"]
 
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
-        statistics = Reducer.statistics(parts)
-        summary: dict[str, Figure] = {"replicates": self.replicates}
+        statistics, facts = self.replication.merge(parts)
+        result = self.layout.result(statistics, self.regions)
+        summary: dict[str, Figure] = {"replicates": self.replication.replicates, **facts}
         if self.model.infected:
             summary |= {"early_die_out": statistics["value"][-1], "outbreak_size": self.outbreak_size}
-        for column, name in enumerate(self.figure_names, self.rows):
-            summary |= {name if key == "value" else f"{name}.{key}": cells[column] for key, cells in statistics.items()}
-        series = series_tables(
-            self.clock, self.variables, {key: cells[: self.rows] for key, cells in statistics.items()}
-        )
-        on_grid = statistics["value"][[self.rows + self.figure_names.index(f"peak.{name}") for name in self.followed]]
-        between = statistics["value"][self.rows + len(self.figure_names) : -1]
+        on_grid = np.array([result.summary[f"peak.{name}"] for name in self.followed], float)
         # Noise alone takes a path above its outputs now and then, so this asks for more than the ODE engine does.
-        warnings = coarse_grid_warning(self.followed, on_grid, between, 0.15, 1.0)
-        return Result(summary, series | self.extra_tables, warnings, self.description)
+        warnings = coarse_grid_warning(self.followed, on_grid, statistics["value"][self.layout.width : -1], 0.15, 1.0)
+        return Result(
+            summary | result.summary,
+            result.tables | self.extra_tables,
+            self.step_warnings(facts) + warnings,
+            self.description,
+        )
+
+
+def _local_parameters(scenario: Scenario, variant: Variant) -> dict[str, Trait]:
+    """A parameter that regions replace becomes a trait of the cell."""
+    regions = sorted(scenario.simulate.regions, key=lambda region: region.name)
+    own = [region_parameters(region, f"simulate.regions.{region.name}") for region in regions]
+    if not any(own):
+        return {}
+    model, traits = read_setting(scenario, variant=variant).model, {}
+    for region, parameters in zip(regions, own, strict=True):
+        for name in parameters:
+            model.require_constant(name, place := f"simulate.regions.{region.name}.parameters.{name}")
+            usual = float(model.values()[name])
+            traits[name] = Trait("region", np.array([usual, *(each.get(name, usual) for each in own)]), place)
+    return traits

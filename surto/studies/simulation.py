@@ -5,14 +5,14 @@ from surto.arrays import Table
 from surto.errors import ScenarioError, quote
 from surto.model.groups import split
 from surto.model.validity import idle_events
-from surto.scenario.setting import read_setting
+from surto.scenario.setting import Variant, read_setting
 from surto.studies.observations import read_observations, require_variable
 from surto.v1.scenario_pb2 import Scenario
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario) -> None:
-        options, setting = scenario.simulate, read_setting(scenario)
+    def __init__(self, scenario: Scenario, variant: Variant | None) -> None:
+        options, setting = scenario.simulate, read_setting(scenario, variant=variant)
         self.model, self.clock, self.warnings = setting.model, setting.clock, setting.warnings
         self.description = setting.description()
         for name in options.variables:

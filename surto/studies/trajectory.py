@@ -12,6 +12,8 @@ from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.result import Result
 from surto.scenario.schema import word_of
+from surto.scenario.setting import Variant
+from surto.studies.engine_options import engine_of
 from surto.studies.grid import read_grid
 from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.simulation import Simulation
@@ -25,11 +27,9 @@ _BIAS = 0.01
 
 
 class Trajectory(Simulation):
-    def __init__(self, scenario: Scenario) -> None:
-        options = scenario.simulate
-        why = "the engine ode has no chance in it, and this needs a stochastic one such as gillespie"
-        refuse_options(options, ["replicates", "outbreak_size"], "simulate", why)
-        super().__init__(scenario)
+    def __init__(self, scenario: Scenario, variant: Variant | None = None) -> None:
+        engine_of(options := scenario.simulate)
+        super().__init__(scenario, variant)
         self.options = _solver_options(options, self.clock.end)
         self.grid = read_grid(options.sweep, self.model, "simulate.sweep", ("t", "date", "group", "variable", "value"))
         self.points = max(map(len, self.grid.values()), default=1)

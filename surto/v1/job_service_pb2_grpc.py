@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
+from surto.v1 import grid_pb2 as surto_dot_v1_dot_grid__pb2
 from surto.v1 import job_pb2 as surto_dot_v1_dot_job__pb2
 from surto.v1 import job_service_pb2 as surto_dot_v1_dot_job__service__pb2
 from surto.v1 import result_pb2 as surto_dot_v1_dot_result__pb2
@@ -84,6 +85,11 @@ class JobServiceStub:
                 request_serializer=surto_dot_v1_dot_job__service__pb2.ListRowsRequest.SerializeToString,
                 response_deserializer=surto_dot_v1_dot_job__service__pb2.ListRowsResponse.FromString,
                 _registered_method=True)
+        self.WatchFrames = channel.unary_stream(
+                '/surto.v1.JobService/WatchFrames',
+                request_serializer=surto_dot_v1_dot_job__service__pb2.WatchFramesRequest.SerializeToString,
+                response_deserializer=surto_dot_v1_dot_grid__pb2.Frame.FromString,
+                _registered_method=True)
 
 
 class JobServiceServicer:
@@ -153,6 +159,13 @@ class JobServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def WatchFrames(self, request, context):
+        """Sends a grid's frames: those that are stored, and then each new one, until the job is done.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_JobServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -200,6 +213,11 @@ def add_JobServiceServicer_to_server(servicer, server):
                     servicer.ListRows,
                     request_deserializer=surto_dot_v1_dot_job__service__pb2.ListRowsRequest.FromString,
                     response_serializer=surto_dot_v1_dot_job__service__pb2.ListRowsResponse.SerializeToString,
+            ),
+            'WatchFrames': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchFrames,
+                    request_deserializer=surto_dot_v1_dot_job__service__pb2.WatchFramesRequest.FromString,
+                    response_serializer=surto_dot_v1_dot_grid__pb2.Frame.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -446,6 +464,33 @@ class JobService:
             '/surto.v1.JobService/ListRows',
             surto_dot_v1_dot_job__service__pb2.ListRowsRequest.SerializeToString,
             surto_dot_v1_dot_job__service__pb2.ListRowsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchFrames(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/surto.v1.JobService/WatchFrames',
+            surto_dot_v1_dot_job__service__pb2.WatchFramesRequest.SerializeToString,
+            surto_dot_v1_dot_grid__pb2.Frame.FromString,
             options,
             channel_credentials,
             insecure,

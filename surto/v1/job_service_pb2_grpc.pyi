@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import empty_pb2 as _empty_pb2
 from grpc import aio as _aio
+from surto.v1 import grid_pb2 as _grid_pb2
 from surto.v1 import job_pb2 as _job_pb2
 from surto.v1 import job_service_pb2 as _job_service_pb2
 from surto.v1 import result_pb2 as _result_pb2
@@ -55,6 +56,8 @@ class JobServiceStub:
     """Returns a result without its rows. FAILED_PRECONDITION unless the job succeeded."""
     ListRows: _grpc.UnaryUnaryMultiCallable[_job_service_pb2.ListRowsRequest, _job_service_pb2.ListRowsResponse]
     """Returns one page of a result's table. A page stays under 4 MB."""
+    WatchFrames: _grpc.UnaryStreamMultiCallable[_job_service_pb2.WatchFramesRequest, _grid_pb2.Frame]
+    """Sends a grid's frames: those that are stored, and then each new one, until the job is done."""
 
 @_typing.type_check_only
 class JobServiceAsyncStub(JobServiceStub):
@@ -79,6 +82,8 @@ class JobServiceAsyncStub(JobServiceStub):
     """Returns a result without its rows. FAILED_PRECONDITION unless the job succeeded."""
     ListRows: _aio.UnaryUnaryMultiCallable[_job_service_pb2.ListRowsRequest, _job_service_pb2.ListRowsResponse]  # type: ignore[assignment]
     """Returns one page of a result's table. A page stays under 4 MB."""
+    WatchFrames: _aio.UnaryStreamMultiCallable[_job_service_pb2.WatchFramesRequest, _grid_pb2.Frame]  # type: ignore[assignment]
+    """Sends a grid's frames: those that are stored, and then each new one, until the job is done."""
 
 class JobServiceServicer(metaclass=_abc_1.ABCMeta):
     """Follows and manages the jobs of every service. An unknown id gives NOT_FOUND."""
@@ -154,5 +159,13 @@ class JobServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_job_service_pb2.ListRowsResponse, _abc.Awaitable[_job_service_pb2.ListRowsResponse]]:
         """Returns one page of a result's table. A page stays under 4 MB."""
+
+    @_abc_1.abstractmethod
+    def WatchFrames(
+        self,
+        request: _job_service_pb2.WatchFramesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_grid_pb2.Frame], _abc.AsyncIterator[_grid_pb2.Frame]]:
+        """Sends a grid's frames: those that are stored, and then each new one, until the job is done."""
 
 def add_JobServiceServicer_to_server(servicer: JobServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

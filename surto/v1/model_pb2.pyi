@@ -36,6 +36,8 @@ class Model(_message.Message):
     OUTPUTS_FIELD_NUMBER: _builtins.int
     INFECTED_FIELD_NUMBER: _builtins.int
     GROUPS_FIELD_NUMBER: _builtins.int
+    TRAITS_FIELD_NUMBER: _builtins.int
+    PEOPLE_FIELD_NUMBER: _builtins.int
     preset: _builtins.str
     """A built-in model to start from. The other fields override it, entry by entry."""
     stages: _builtins.int
@@ -74,6 +76,14 @@ class Model(_message.Message):
     def groups(self) -> Global___Groups:
         """Repeats the model for each group. `name[group]` is then one group's own compartment, parameter or state."""
 
+    @_builtins.property
+    def traits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trait]:
+        """What differs from person to person, for rates, weights and shares to use. Engines `individual` and `lattice`."""
+
+    @_builtins.property
+    def people(self) -> _table_pb2.Source:
+        """A table with a row for each person, for traits to read. With any other number of rows, they are drawn from."""
+
     def __init__(
         self,
         *,
@@ -88,16 +98,160 @@ class Model(_message.Message):
         outputs: _abc.Iterable[Global___Definition] | None = ...,
         infected: _abc.Iterable[_builtins.str] | None = ...,
         groups: Global___Groups | None = ...,
+        traits: _abc.Iterable[Global___Trait] | None = ...,
+        people: _table_pb2.Source | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "groups", b"groups", "stages", b"stages"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "groups", b"groups", "people", b"people", "stages", b"stages"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "compartments", b"compartments", "description", b"description", "events", b"events", "flows", b"flows", "groups", b"groups", "infected", b"infected", "outputs", b"outputs", "parameters", b"parameters", "preset", b"preset", "stages", b"stages", "states", b"states"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "compartments", b"compartments", "description", b"description", "events", b"events", "flows", b"flows", "groups", b"groups", "infected", b"infected", "outputs", b"outputs", "parameters", b"parameters", "people", b"people", "preset", b"preset", "stages", b"stages", "states", b"states", "traits", b"traits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stages: _TypeAlias = _typing.Literal["stages"]  # noqa: Y015
     _WhichOneofArgType__stages: _TypeAlias = _typing.Literal["_stages", b"_stages"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stages) -> _WhichOneofReturnType__stages | None: ...
 
 Global___Model: _TypeAlias = Model  # noqa: Y015
+
+@_typing.final
+class Trait(_message.Message):
+    """A number that each individual has."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    UNIFORM_FIELD_NUMBER: _builtins.int
+    NORMAL_FIELD_NUMBER: _builtins.int
+    GAMMA_FIELD_NUMBER: _builtins.int
+    LOGNORMAL_FIELD_NUMBER: _builtins.int
+    CHOICE_FIELD_NUMBER: _builtins.int
+    COLUMN_FIELD_NUMBER: _builtins.int
+    TIME_IN_STATE_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    GROWTH_FIELD_NUMBER: _builtins.int
+    NEWBORN_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Letters, digits and underscores, not starting with a digit."""
+    column: _builtins.str
+    """This column of `people`."""
+    time_in_state: _builtins.bool
+    """The time since the individual entered its compartment, or since t = 0."""
+    growth: _builtins.float
+    """How much it grows in a unit of time, as age does."""
+    newborn: _builtins.float
+    """Its value at birth. By default it is drawn as for everyone else."""
+    @_builtins.property
+    def uniform(self) -> _table_pb2.Numbers:
+        """Evenly between these two values."""
+
+    @_builtins.property
+    def normal(self) -> Global___Spread:
+        """A normal law."""
+
+    @_builtins.property
+    def gamma(self) -> Global___Spread:
+        """A gamma law."""
+
+    @_builtins.property
+    def lognormal(self) -> Global___Spread:
+        """A log-normal law, with the mean and deviation of the values themselves."""
+
+    @_builtins.property
+    def choice(self) -> _table_pb2.Numbers:
+        """One of these values, by `weights`."""
+
+    @_builtins.property
+    def weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For `choice`. Equal by default."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        uniform: _table_pb2.Numbers | None = ...,
+        normal: Global___Spread | None = ...,
+        gamma: Global___Spread | None = ...,
+        lognormal: Global___Spread | None = ...,
+        choice: _table_pb2.Numbers | None = ...,
+        column: _builtins.str = ...,
+        time_in_state: _builtins.bool = ...,
+        weights: _abc.Iterable[_builtins.float] | None = ...,
+        growth: _builtins.float = ...,
+        newborn: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_newborn", b"_newborn", "choice", b"choice", "column", b"column", "gamma", b"gamma", "law", b"law", "lognormal", b"lognormal", "newborn", b"newborn", "normal", b"normal", "time_in_state", b"time_in_state", "uniform", b"uniform"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_newborn", b"_newborn", "choice", b"choice", "column", b"column", "gamma", b"gamma", "growth", b"growth", "law", b"law", "lognormal", b"lognormal", "name", b"name", "newborn", b"newborn", "normal", b"normal", "time_in_state", b"time_in_state", "uniform", b"uniform", "weights", b"weights"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__newborn: _TypeAlias = _typing.Literal["newborn"]  # noqa: Y015
+    _WhichOneofArgType__newborn: _TypeAlias = _typing.Literal["_newborn", b"_newborn"]  # noqa: Y015
+    _WhichOneofReturnType_law: _TypeAlias = _typing.Literal["uniform", "normal", "gamma", "lognormal", "choice", "column", "time_in_state"]  # noqa: Y015
+    _WhichOneofArgType_law: _TypeAlias = _typing.Literal["law", b"law"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__newborn) -> _WhichOneofReturnType__newborn | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_law) -> _WhichOneofReturnType_law | None: ...
+
+Global___Trait: _TypeAlias = Trait  # noqa: Y015
+
+@_typing.final
+class Spread(_message.Message):
+    """The centre and width of a law."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    SD_FIELD_NUMBER: _builtins.int
+    mean: _builtins.float
+    """Its mean."""
+    sd: _builtins.float
+    """Its standard deviation."""
+    def __init__(
+        self,
+        *,
+        mean: _builtins.float | None = ...,
+        sd: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mean", b"_mean", "_sd", b"_sd", "mean", b"mean", "sd", b"sd"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean", b"_mean", "_sd", b"_sd", "mean", b"mean", "sd", b"sd"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__mean: _TypeAlias = _typing.Literal["mean"]  # noqa: Y015
+    _WhichOneofArgType__mean: _TypeAlias = _typing.Literal["_mean", b"_mean"]  # noqa: Y015
+    _WhichOneofReturnType__sd: _TypeAlias = _typing.Literal["sd"]  # noqa: Y015
+    _WhichOneofArgType__sd: _TypeAlias = _typing.Literal["_sd", b"_sd"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean) -> _WhichOneofReturnType__mean | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sd) -> _WhichOneofReturnType__sd | None: ...
+
+Global___Spread: _TypeAlias = Spread  # noqa: Y015
+
+@_typing.final
+class Dwell(_message.Message):
+    """How long an individual stays before a flow takes it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    SHAPE_FIELD_NUMBER: _builtins.int
+    mean: _builtins.str
+    """An expression. Without `shape`, everyone stays exactly this long."""
+    shape: _builtins.float
+    """Makes the stay gamma-distributed, with this shape."""
+    def __init__(
+        self,
+        *,
+        mean: _builtins.str = ...,
+        shape: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_shape", b"_shape", "shape", b"shape"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_shape", b"_shape", "mean", b"mean", "shape", b"shape"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+
+Global___Dwell: _TypeAlias = Dwell  # noqa: Y015
 
 @_typing.final
 class Groups(_message.Message):
@@ -270,6 +424,7 @@ class Flow(_message.Message):
     BY_FIELD_NUMBER: _builtins.int
     AMONG_FIELD_NUMBER: _builtins.int
     INFECTION_FIELD_NUMBER: _builtins.int
+    DWELL_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A named flow is counted, and the result reports its count since the previous output."""
     target: _builtins.str
@@ -296,6 +451,10 @@ class Flow(_message.Message):
     def among(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The compartments that contacts are drawn from. All of them by default."""
 
+    @_builtins.property
+    def dwell(self) -> Global___Dwell:
+        """In place of `rate`: a stay that is not exponential. Engines `individual` and `lattice`."""
+
     def __init__(
         self,
         *,
@@ -308,10 +467,11 @@ class Flow(_message.Message):
         by: _abc.Iterable[Global___Definition] | None = ...,
         among: _abc.Iterable[_builtins.str] | None = ...,
         infection: _builtins.bool | None = ...,
+        dwell: Global___Dwell | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_infection", b"_infection", "infection", b"infection"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_infection", b"_infection", "dwell", b"dwell", "infection", b"infection"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_infection", b"_infection", "among", b"among", "by", b"by", "change", b"change", "infection", b"infection", "name", b"name", "rate", b"rate", "sources", b"sources", "target", b"target", "total", b"total"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_infection", b"_infection", "among", b"among", "by", b"by", "change", b"change", "dwell", b"dwell", "infection", b"infection", "name", b"name", "rate", b"rate", "sources", b"sources", "target", b"target", "total", b"total"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__infection: _TypeAlias = _typing.Literal["infection"]  # noqa: Y015
     _WhichOneofArgType__infection: _TypeAlias = _typing.Literal["_infection", b"_infection"]  # noqa: Y015

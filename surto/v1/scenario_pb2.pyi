@@ -7,6 +7,8 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from surto.v1 import analyse_pb2 as _analyse_pb2
+from surto.v1 import automaton_pb2 as _automaton_pb2
+from surto.v1 import compare_pb2 as _compare_pb2
 from surto.v1 import control_pb2 as _control_pb2
 from surto.v1 import fit_pb2 as _fit_pb2
 from surto.v1 import model_pb2 as _model_pb2
@@ -76,6 +78,8 @@ class Scenario(_message.Message):
     ANALYSE_FIELD_NUMBER: _builtins.int
     SENSITIVITY_FIELD_NUMBER: _builtins.int
     CONTROL_FIELD_NUMBER: _builtins.int
+    AUTOMATON_FIELD_NUMBER: _builtins.int
+    COMPARE_FIELD_NUMBER: _builtins.int
     format: _builtins.int
     """The version of the scenario format. 1 by default."""
     name: _builtins.str
@@ -112,6 +116,14 @@ class Scenario(_message.Message):
     def control(self) -> _control_pb2.Control:
         """The best intervention."""
 
+    @_builtins.property
+    def automaton(self) -> _automaton_pb2.Automaton:
+        """A rule-based cellular automaton. It needs no model."""
+
+    @_builtins.property
+    def compare(self) -> _compare_pb2.Compare:
+        """Engines or policies side by side."""
+
     def __init__(
         self,
         *,
@@ -126,16 +138,18 @@ class Scenario(_message.Message):
         analyse: _analyse_pb2.Analyse | None = ...,
         sensitivity: _sensitivity_pb2.Sensitivity | None = ...,
         control: _control_pb2.Control | None = ...,
+        automaton: _automaton_pb2.Automaton | None = ...,
+        compare: _compare_pb2.Compare | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "control", b"control", "fit", b"fit", "format", b"format", "model", b"model", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "compare", b"compare", "control", b"control", "fit", b"fit", "format", b"format", "model", b"model", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "control", b"control", "description", b"description", "fit", b"fit", "format", b"format", "model", b"model", "name", b"name", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "compare", b"compare", "control", b"control", "description", b"description", "fit", b"fit", "format", b"format", "model", b"model", "name", b"name", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format: _TypeAlias = _typing.Literal["format"]  # noqa: Y015
     _WhichOneofArgType__format: _TypeAlias = _typing.Literal["_format", b"_format"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
     _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
-    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control"]  # noqa: Y015
+    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control", "automaton", "compare"]  # noqa: Y015
     _WhichOneofArgType_study: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__format) -> _WhichOneofReturnType__format | None: ...

@@ -22,11 +22,12 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from surto.v1 import grid_pb2 as surto_dot_v1_dot_grid__pb2
 from surto.v1 import spelling_pb2 as surto_dot_v1_dot_spelling__pb2
 from surto.v1 import table_pb2 as surto_dot_v1_dot_table__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17surto/v1/simulate.proto\x12\x08surto.v1\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\xfa\x02\n\x08Simulate\x12 \n\x06\x65ngine\x18\x01 \x01(\x0e\x32\x10.surto.v1.Engine\x12\x11\n\tvariables\x18\x02 \x03(\t\x12\x1e\n\x04\x64\x61ta\x18\x03 \x01(\x0b\x32\x10.surto.v1.Source\x12,\n\x07observe\x18\x04 \x03(\x0b\x32\x15.surto.v1.ObservationB\x04\xc8\xf3\x18\x01\x12 \n\x06method\x18\x05 \x01(\x0e\x32\x10.surto.v1.Method\x12\x0f\n\x02\x64t\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04rtol\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04\x61tol\x18\x08 \x01(\x01H\x02\x88\x01\x01\x12#\n\x05sweep\x18\t \x03(\x0b\x32\x0e.surto.v1.AxisB\x04\xc8\xf3\x18\x01\x12\x17\n\nreplicates\x18\n \x01(\x03H\x03\x88\x01\x01\x12\x1a\n\routbreak_size\x18\x0b \x01(\x01H\x04\x88\x01\x01\x42\x05\n\x03_dtB\x07\n\x05_rtolB\x07\n\x05_atolB\r\n\x0b_replicatesB\x10\n\x0e_outbreak_size\"~\n\x04\x41xis\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x06values\x18\x02 \x03(\x01\x42\x04\xc8\xf3\x18\x03\x12\x10\n\x03min\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03max\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06points\x18\x05 \x01(\x03H\x02\x88\x01\x01\x42\x06\n\x04_minB\x06\n\x04_maxB\t\n\x07_points\"1\n\x0bObservation\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x06\x63olumn\x18\x02 \x01(\tB\x04\xc8\xf3\x18\x02*F\n\x06\x45ngine\x12\x16\n\x12\x45NGINE_UNSPECIFIED\x10\x00\x12\x0e\n\nENGINE_ODE\x10\x01\x12\x14\n\x10\x45NGINE_GILLESPIE\x10\x02*\x88\x01\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x0f\n\x0bMETHOD_AUTO\x10\x01\x12\x19\n\x15METHOD_DORMAND_PRINCE\x10\x02\x12\x10\n\x0cMETHOD_STIFF\x10\x03\x12\x10\n\x0cMETHOD_EULER\x10\x04\x12\x16\n\x12METHOD_RUNGE_KUTTA\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17surto/v1/simulate.proto\x12\x08surto.v1\x1a\x13surto/v1/grid.proto\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\xc7\x05\n\x08Simulate\x12 \n\x06\x65ngine\x18\x01 \x01(\x0e\x32\x10.surto.v1.Engine\x12\x11\n\tvariables\x18\x02 \x03(\t\x12\x1e\n\x04\x64\x61ta\x18\x03 \x01(\x0b\x32\x10.surto.v1.Source\x12,\n\x07observe\x18\x04 \x03(\x0b\x32\x15.surto.v1.ObservationB\x04\xc8\xf3\x18\x01\x12 \n\x06method\x18\x05 \x01(\x0e\x32\x10.surto.v1.Method\x12\x0f\n\x02\x64t\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04rtol\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04\x61tol\x18\x08 \x01(\x01H\x02\x88\x01\x01\x12#\n\x05sweep\x18\t \x03(\x0b\x32\x0e.surto.v1.AxisB\x04\xc8\xf3\x18\x01\x12\x17\n\nreplicates\x18\n \x01(\x03H\x03\x88\x01\x01\x12\x1a\n\routbreak_size\x18\x0b \x01(\x01H\x04\x88\x01\x01\x12\x14\n\x07\x65psilon\x18\x0c \x01(\x01H\x05\x88\x01\x01\x12\"\n\x07meeting\x18\r \x01(\x0e\x32\x11.surto.v1.Meeting\x12\x11\n\tshow_grid\x18\x0e \x01(\x08\x12\x0c\n\x04size\x18\x0f \x03(\x03\x12\'\n\ncell_shape\x18\x10 \x01(\x0e\x32\x13.surto.v1.CellShape\x12.\n\rneighbourhood\x18\x11 \x01(\x0e\x32\x17.surto.v1.Neighbourhood\x12\x13\n\x06radius\x18\x12 \x01(\x03H\x06\x88\x01\x01\x12\x1e\n\x05\x65\x64ges\x18\x13 \x01(\x0e\x32\x0f.surto.v1.Edges\x12\"\n\x05start\x18\x14 \x01(\x0b\x32\x13.surto.v1.GridStart\x12\'\n\x07regions\x18\x15 \x03(\x0b\x32\x10.surto.v1.RegionB\x04\xc8\xf3\x18\x01\x42\x05\n\x03_dtB\x07\n\x05_rtolB\x07\n\x05_atolB\r\n\x0b_replicatesB\x10\n\x0e_outbreak_sizeB\n\n\x08_epsilonB\t\n\x07_radius\"~\n\x04\x41xis\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x06values\x18\x02 \x03(\x01\x42\x04\xc8\xf3\x18\x03\x12\x10\n\x03min\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03max\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06points\x18\x05 \x01(\x03H\x02\x88\x01\x01\x42\x06\n\x04_minB\x06\n\x04_maxB\t\n\x07_points\"1\n\x0bObservation\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x06\x63olumn\x18\x02 \x01(\tB\x04\xc8\xf3\x18\x02*c\n\x07Meeting\x12\x17\n\x13MEETING_UNSPECIFIED\x10\x00\x12\x16\n\x12MEETING_MEAN_FIELD\x10\x01\x12\x11\n\rMEETING_PAIRS\x10\x02\x12\x14\n\x10MEETING_PER_CASE\x10\x03*\x9c\x01\n\x06\x45ngine\x12\x16\n\x12\x45NGINE_UNSPECIFIED\x10\x00\x12\x0e\n\nENGINE_ODE\x10\x01\x12\x14\n\x10\x45NGINE_GILLESPIE\x10\x02\x12\x13\n\x0f\x45NGINE_TAU_LEAP\x10\x03\x12\x14\n\x10\x45NGINE_REJECTION\x10\x04\x12\x15\n\x11\x45NGINE_INDIVIDUAL\x10\x05\x12\x12\n\x0e\x45NGINE_LATTICE\x10\x06*\x88\x01\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x0f\n\x0bMETHOD_AUTO\x10\x01\x12\x19\n\x15METHOD_DORMAND_PRINCE\x10\x02\x12\x10\n\x0cMETHOD_STIFF\x10\x03\x12\x10\n\x0cMETHOD_EULER\x10\x04\x12\x16\n\x12METHOD_RUNGE_KUTTA\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,18 +38,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SIMULATE'].fields_by_name['observe']._serialized_options = b'\310\363\030\001'
   _globals['_SIMULATE'].fields_by_name['sweep']._loaded_options = None
   _globals['_SIMULATE'].fields_by_name['sweep']._serialized_options = b'\310\363\030\001'
+  _globals['_SIMULATE'].fields_by_name['regions']._loaded_options = None
+  _globals['_SIMULATE'].fields_by_name['regions']._serialized_options = b'\310\363\030\001'
   _globals['_AXIS'].fields_by_name['values']._loaded_options = None
   _globals['_AXIS'].fields_by_name['values']._serialized_options = b'\310\363\030\003'
   _globals['_OBSERVATION'].fields_by_name['column']._loaded_options = None
   _globals['_OBSERVATION'].fields_by_name['column']._serialized_options = b'\310\363\030\002'
-  _globals['_ENGINE']._serialized_start=644
-  _globals['_ENGINE']._serialized_end=714
-  _globals['_METHOD']._serialized_start=717
-  _globals['_METHOD']._serialized_end=853
-  _globals['_SIMULATE']._serialized_start=85
-  _globals['_SIMULATE']._serialized_end=463
-  _globals['_AXIS']._serialized_start=465
-  _globals['_AXIS']._serialized_end=591
-  _globals['_OBSERVATION']._serialized_start=593
-  _globals['_OBSERVATION']._serialized_end=642
+  _globals['_MEETING']._serialized_start=998
+  _globals['_MEETING']._serialized_end=1097
+  _globals['_ENGINE']._serialized_start=1100
+  _globals['_ENGINE']._serialized_end=1256
+  _globals['_METHOD']._serialized_start=1259
+  _globals['_METHOD']._serialized_end=1395
+  _globals['_SIMULATE']._serialized_start=106
+  _globals['_SIMULATE']._serialized_end=817
+  _globals['_AXIS']._serialized_start=819
+  _globals['_AXIS']._serialized_end=945
+  _globals['_OBSERVATION']._serialized_start=947
+  _globals['_OBSERVATION']._serialized_end=996
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from surto.v1 import grid_pb2 as _grid_pb2
 from surto.v1 import table_pb2 as _table_pb2
 import builtins as _builtins
 import sys
@@ -19,6 +20,34 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _Meeting:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _MeetingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Meeting.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    MEETING_UNSPECIFIED: _Meeting.ValueType  # 0
+    """The same as MEETING_MEAN_FIELD."""
+    MEETING_MEAN_FIELD: _Meeting.ValueType  # 1
+    """Everyone feels the average force of infection."""
+    MEETING_PAIRS: _Meeting.ValueType  # 2
+    """Random pairs meet."""
+    MEETING_PER_CASE: _Meeting.ValueType  # 3
+    """Each case meets people at random."""
+
+class Meeting(_Meeting, metaclass=_MeetingEnumTypeWrapper):
+    """How individuals come into contact."""
+
+MEETING_UNSPECIFIED: Meeting.ValueType  # 0
+"""The same as MEETING_MEAN_FIELD."""
+MEETING_MEAN_FIELD: Meeting.ValueType  # 1
+"""Everyone feels the average force of infection."""
+MEETING_PAIRS: Meeting.ValueType  # 2
+"""Random pairs meet."""
+MEETING_PER_CASE: Meeting.ValueType  # 3
+"""Each case meets people at random."""
+Global___Meeting: _TypeAlias = Meeting  # noqa: Y015
 
 class _Engine:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -32,6 +61,14 @@ class _EngineEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Engine.ValueTy
     """Ordinary differential equations."""
     ENGINE_GILLESPIE: _Engine.ValueType  # 2
     """Exact stochastic simulation."""
+    ENGINE_TAU_LEAP: _Engine.ValueType  # 3
+    """Many jumps at a time, for large populations."""
+    ENGINE_REJECTION: _Engine.ValueType  # 4
+    """Dynamic Monte Carlo, which is exact."""
+    ENGINE_INDIVIDUAL: _Engine.ValueType  # 5
+    """Individuals with traits, in fixed steps."""
+    ENGINE_LATTICE: _Engine.ValueType  # 6
+    """Individuals on a grid, in fixed steps."""
 
 class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
     """A way to run a model."""
@@ -42,6 +79,14 @@ ENGINE_ODE: Engine.ValueType  # 1
 """Ordinary differential equations."""
 ENGINE_GILLESPIE: Engine.ValueType  # 2
 """Exact stochastic simulation."""
+ENGINE_TAU_LEAP: Engine.ValueType  # 3
+"""Many jumps at a time, for large populations."""
+ENGINE_REJECTION: Engine.ValueType  # 4
+"""Dynamic Monte Carlo, which is exact."""
+ENGINE_INDIVIDUAL: Engine.ValueType  # 5
+"""Individuals with traits, in fixed steps."""
+ENGINE_LATTICE: Engine.ValueType  # 6
+"""Individuals on a grid, in fixed steps."""
 Global___Engine: _TypeAlias = Engine  # noqa: Y015
 
 class _Method:
@@ -97,12 +142,22 @@ class Simulate(_message.Message):
     SWEEP_FIELD_NUMBER: _builtins.int
     REPLICATES_FIELD_NUMBER: _builtins.int
     OUTBREAK_SIZE_FIELD_NUMBER: _builtins.int
+    EPSILON_FIELD_NUMBER: _builtins.int
+    MEETING_FIELD_NUMBER: _builtins.int
+    SHOW_GRID_FIELD_NUMBER: _builtins.int
+    SIZE_FIELD_NUMBER: _builtins.int
+    CELL_SHAPE_FIELD_NUMBER: _builtins.int
+    NEIGHBOURHOOD_FIELD_NUMBER: _builtins.int
+    RADIUS_FIELD_NUMBER: _builtins.int
+    EDGES_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    REGIONS_FIELD_NUMBER: _builtins.int
     engine: Global___Engine.ValueType
     """How the model is run."""
     method: Global___Method.ValueType
     """ODE: the integrator."""
     dt: _builtins.float
-    """ODE: the step of a fixed-step method."""
+    """The step of a fixed-step ODE method, or of `individual` or `lattice`, which choose one by default."""
     rtol: _builtins.float
     """ODE: the relative tolerance of an adaptive method. 1e-8 by default."""
     atol: _builtins.float
@@ -113,6 +168,20 @@ class Simulate(_message.Message):
     """Stochastic: a run that dies out after fewer new infections than this died out early.
     By default, the initial population to the power 2/3.
     """
+    epsilon: _builtins.float
+    """Tau-leaping: the share by which a rate may change in one leap. 0.03 by default."""
+    meeting: Global___Meeting.ValueType
+    """Individual: how people meet."""
+    show_grid: _builtins.bool
+    """Gillespie and rejection: also show the first replicate as a grid of individuals."""
+    cell_shape: _grid_pb2.CellShape.ValueType
+    """Lattice: the shape of a cell."""
+    neighbourhood: _grid_pb2.Neighbourhood.ValueType
+    """Lattice: which cells are one step apart."""
+    radius: _builtins.int
+    """Lattice: neighbours are up to this many steps apart. 1 by default."""
+    edges: _grid_pb2.Edges.ValueType
+    """Lattice: what lies beyond the grid."""
     @_builtins.property
     def variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables to report. All by default."""
@@ -129,6 +198,18 @@ class Simulate(_message.Message):
     def sweep(self) -> _containers.RepeatedCompositeFieldContainer[Global___Axis]:
         """ODE: constant parameters to vary. Every combination is run."""
 
+    @_builtins.property
+    def size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Lattice: the number of cells along each dimension. By default, the smallest square that holds everyone."""
+
+    @_builtins.property
+    def start(self) -> _grid_pb2.GridStart:
+        """Lattice: where the infected are at t = 0."""
+
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedCompositeFieldContainer[_grid_pb2.Region]:
+        """Lattice: parts of the grid with parameters and series of their own."""
+
     def __init__(
         self,
         *,
@@ -143,17 +224,31 @@ class Simulate(_message.Message):
         sweep: _abc.Iterable[Global___Axis] | None = ...,
         replicates: _builtins.int | None = ...,
         outbreak_size: _builtins.float | None = ...,
+        epsilon: _builtins.float | None = ...,
+        meeting: Global___Meeting.ValueType = ...,
+        show_grid: _builtins.bool = ...,
+        size: _abc.Iterable[_builtins.int] | None = ...,
+        cell_shape: _grid_pb2.CellShape.ValueType = ...,
+        neighbourhood: _grid_pb2.Neighbourhood.ValueType = ...,
+        radius: _builtins.int | None = ...,
+        edges: _grid_pb2.Edges.ValueType = ...,
+        start: _grid_pb2.GridStart | None = ...,
+        regions: _abc.Iterable[_grid_pb2.Region] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_outbreak_size", b"_outbreak_size", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "data", b"data", "dt", b"dt", "outbreak_size", b"outbreak_size", "replicates", b"replicates", "rtol", b"rtol"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "data", b"data", "dt", b"dt", "epsilon", b"epsilon", "outbreak_size", b"outbreak_size", "radius", b"radius", "replicates", b"replicates", "rtol", b"rtol", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_outbreak_size", b"_outbreak_size", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "data", b"data", "dt", b"dt", "engine", b"engine", "method", b"method", "observe", b"observe", "outbreak_size", b"outbreak_size", "replicates", b"replicates", "rtol", b"rtol", "sweep", b"sweep", "variables", b"variables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "cell_shape", b"cell_shape", "data", b"data", "dt", b"dt", "edges", b"edges", "engine", b"engine", "epsilon", b"epsilon", "meeting", b"meeting", "method", b"method", "neighbourhood", b"neighbourhood", "observe", b"observe", "outbreak_size", b"outbreak_size", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rtol", b"rtol", "show_grid", b"show_grid", "size", b"size", "start", b"start", "sweep", b"sweep", "variables", b"variables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__atol: _TypeAlias = _typing.Literal["atol"]  # noqa: Y015
     _WhichOneofArgType__atol: _TypeAlias = _typing.Literal["_atol", b"_atol"]  # noqa: Y015
     _WhichOneofReturnType__dt: _TypeAlias = _typing.Literal["dt"]  # noqa: Y015
     _WhichOneofArgType__dt: _TypeAlias = _typing.Literal["_dt", b"_dt"]  # noqa: Y015
+    _WhichOneofReturnType__epsilon: _TypeAlias = _typing.Literal["epsilon"]  # noqa: Y015
+    _WhichOneofArgType__epsilon: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon"]  # noqa: Y015
     _WhichOneofReturnType__outbreak_size: _TypeAlias = _typing.Literal["outbreak_size"]  # noqa: Y015
     _WhichOneofArgType__outbreak_size: _TypeAlias = _typing.Literal["_outbreak_size", b"_outbreak_size"]  # noqa: Y015
+    _WhichOneofReturnType__radius: _TypeAlias = _typing.Literal["radius"]  # noqa: Y015
+    _WhichOneofArgType__radius: _TypeAlias = _typing.Literal["_radius", b"_radius"]  # noqa: Y015
     _WhichOneofReturnType__replicates: _TypeAlias = _typing.Literal["replicates"]  # noqa: Y015
     _WhichOneofArgType__replicates: _TypeAlias = _typing.Literal["_replicates", b"_replicates"]  # noqa: Y015
     _WhichOneofReturnType__rtol: _TypeAlias = _typing.Literal["rtol"]  # noqa: Y015
@@ -163,7 +258,11 @@ class Simulate(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dt) -> _WhichOneofReturnType__dt | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__epsilon) -> _WhichOneofReturnType__epsilon | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__outbreak_size) -> _WhichOneofReturnType__outbreak_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__radius) -> _WhichOneofReturnType__radius | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__replicates) -> _WhichOneofReturnType__replicates | None: ...
     @_typing.overload

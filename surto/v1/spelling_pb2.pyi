@@ -34,6 +34,8 @@ class _ShorthandEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Shorthand.V
     """A list in place of the enclosing message sets this field."""
     SHORTHAND_MAPPING: _Shorthand.ValueType  # 4
     """A mapping in place of the enclosing message sets this field."""
+    SHORTHAND_ENTRIES: _Shorthand.ValueType  # 5
+    """Both SHORTHAND_MAPPING and SHORTHAND_KEYED."""
 
 class Shorthand(_Shorthand, metaclass=_ShorthandEnumTypeWrapper):
     """A shorter way to write a field in a scenario file. It changes nothing on the wire."""
@@ -48,6 +50,8 @@ SHORTHAND_LIST: Shorthand.ValueType  # 3
 """A list in place of the enclosing message sets this field."""
 SHORTHAND_MAPPING: Shorthand.ValueType  # 4
 """A mapping in place of the enclosing message sets this field."""
+SHORTHAND_ENTRIES: Shorthand.ValueType  # 5
+"""Both SHORTHAND_MAPPING and SHORTHAND_KEYED."""
 Global___Shorthand: _TypeAlias = Shorthand  # noqa: Y015
 
 SHORTHAND_FIELD_NUMBER: _builtins.int

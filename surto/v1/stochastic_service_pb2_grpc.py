@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class StochasticServiceStub:
-    """Studies of chance in a well-mixed population. Their jobs run on the queue "stochastic".
+    """Studies of chance, in a well-mixed population or on a grid. Their jobs run on the queue "stochastic".
     """
 
     def __init__(self, channel):
@@ -40,14 +40,38 @@ class StochasticServiceStub:
                 request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
                 response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
                 _registered_method=True)
+        self.Automaton = channel.unary_unary(
+                '/surto.v1.StochasticService/Automaton',
+                request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+                response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
+                _registered_method=True)
+        self.Compare = channel.unary_unary(
+                '/surto.v1.StochasticService/Compare',
+                request_serializer=surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+                response_deserializer=surto_dot_v1_dot_job__pb2.Job.FromString,
+                _registered_method=True)
 
 
 class StochasticServiceServicer:
-    """Studies of chance in a well-mixed population. Their jobs run on the queue "stochastic".
+    """Studies of chance, in a well-mixed population or on a grid. Their jobs run on the queue "stochastic".
     """
 
     def Simulate(self, request, context):
         """Runs a scenario whose study is `simulate` with a stochastic engine.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Automaton(self, request, context):
+        """Takes a scenario whose study is `automaton`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Compare(self, request, context):
+        """Takes a scenario whose study is `compare`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -61,6 +85,16 @@ def add_StochasticServiceServicer_to_server(servicer, server):
                     request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
                     response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
             ),
+            'Automaton': grpc.unary_unary_rpc_method_handler(
+                    servicer.Automaton,
+                    request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
+                    response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
+            ),
+            'Compare': grpc.unary_unary_rpc_method_handler(
+                    servicer.Compare,
+                    request_deserializer=surto_dot_v1_dot_job__pb2.SubmitRequest.FromString,
+                    response_serializer=surto_dot_v1_dot_job__pb2.Job.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'surto.v1.StochasticService', rpc_method_handlers)
@@ -70,7 +104,7 @@ def add_StochasticServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class StochasticService:
-    """Studies of chance in a well-mixed population. Their jobs run on the queue "stochastic".
+    """Studies of chance, in a well-mixed population or on a grid. Their jobs run on the queue "stochastic".
     """
 
     @staticmethod
@@ -88,6 +122,60 @@ class StochasticService:
             request,
             target,
             '/surto.v1.StochasticService/Simulate',
+            surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+            surto_dot_v1_dot_job__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Automaton(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surto.v1.StochasticService/Automaton',
+            surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
+            surto_dot_v1_dot_job__pb2.Job.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Compare(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/surto.v1.StochasticService/Compare',
             surto_dot_v1_dot_job__pb2.SubmitRequest.SerializeToString,
             surto_dot_v1_dot_job__pb2.Job.FromString,
             options,

@@ -27,7 +27,7 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class StochasticServiceStub:
-    """Studies of chance in a well-mixed population. Their jobs run on the queue "stochastic"."""
+    """Studies of chance, in a well-mixed population or on a grid. Their jobs run on the queue "stochastic"."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
@@ -35,17 +35,25 @@ class StochasticServiceStub:
     def __new__(cls, channel: _aio.Channel) -> StochasticServiceAsyncStub: ...
     Simulate: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
     """Runs a scenario whose study is `simulate` with a stochastic engine."""
+    Automaton: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
+    """Takes a scenario whose study is `automaton`."""
+    Compare: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
+    """Takes a scenario whose study is `compare`."""
 
 @_typing.type_check_only
 class StochasticServiceAsyncStub(StochasticServiceStub):
-    """Studies of chance in a well-mixed population. Their jobs run on the queue "stochastic"."""
+    """Studies of chance, in a well-mixed population or on a grid. Their jobs run on the queue "stochastic"."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Simulate: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
     """Runs a scenario whose study is `simulate` with a stochastic engine."""
+    Automaton: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
+    """Takes a scenario whose study is `automaton`."""
+    Compare: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
+    """Takes a scenario whose study is `compare`."""
 
 class StochasticServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Studies of chance in a well-mixed population. Their jobs run on the queue "stochastic"."""
+    """Studies of chance, in a well-mixed population or on a grid. Their jobs run on the queue "stochastic"."""
 
     @_abc_1.abstractmethod
     def Simulate(
@@ -54,5 +62,21 @@ class StochasticServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
         """Runs a scenario whose study is `simulate` with a stochastic engine."""
+
+    @_abc_1.abstractmethod
+    def Automaton(
+        self,
+        request: _job_pb2.SubmitRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
+        """Takes a scenario whose study is `automaton`."""
+
+    @_abc_1.abstractmethod
+    def Compare(
+        self,
+        request: _job_pb2.SubmitRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
+        """Takes a scenario whose study is `compare`."""
 
 def add_StochasticServiceServicer_to_server(servicer: StochasticServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -8,11 +8,15 @@ from datetime import UTC, datetime
 
 import surto
 from surto.errors import ScenarioError, Stopped
+from surto.frames import Frame
+from surto.local import cores
 from surto.monitor import Monitor
 from surto.studies.steps import check_study, merge_study, out_of_time, pack, unpack
+from surto.v1 import grid_pb2
 from surto.v1.scenario_pb2 import Scenario
 from surto_storage import results
 from surto_storage.database import Database
+from surto_storage.frames import store_frame
 from surto_storage.leases import Lease, Leases
 from surto_storage.ledger import Ledger, NoSuchJob, Ticket
 from surto_storage.settings import Settings
@@ -59,8 +63,14 @@ class Runner:
             self.leases.fail(lease, problem, scenario_at_fault=False)
             return []
         if not lease.is_merge:
+            # A job that has only one shard may as well use every core.
+            monitor.threads = cores() if job.shards == 1 else 1
+            monitor.show = lambda frame: self._keep(lease, frame)
             return self.leases.finish(lease, pack(study.run(lease.shard, monitor)))
         seconds = (datetime.now(UTC) - job.started_at).total_seconds()
         parts = map(unpack, self.leases.outputs(lease))
         results.store(self.leases, lease, merge_study(study, scenario, parts, monitor, seconds))
         return []
+
+    def _keep(self, lease: Lease, frame: Frame) -> None:
+        store_frame(self.leases, lease, frame.number, frame.t, grid_pb2.Frame(**vars(frame)).SerializeToString())

@@ -8,9 +8,10 @@ probability of the true rate over the bound (thinning). That is exact too.
 """
 
 from surto.engines.emptiness import whole_individuals
+from surto.engines.jumps import WINDOW
 from surto.engines.printer import HEADER, Block, indent
 from surto.engines.program import Program
-from surto.model.expression import ZERO, Expr, apply, ordered, symbol, total
+from surto.model.expression import ZERO, Expr, apply, ordered, total
 from surto.model.intervals import enclose
 from surto.model.validity import ROUNDING
 
@@ -25,7 +26,6 @@ SEGMENT_START, SEGMENT_END, WIDTH = range(3)
 # The loop hands control back this often, so that it can be stopped.
 _ROUNDS = 2**13
 
-WINDOW = {"t": (symbol("t:low"), symbol("t:high"))}
 _WORDS = "s0, s1, s2, s3"
 
 

@@ -103,9 +103,6 @@ class Integrator:
 
     def solver(self, scale: float) -> workspace.Solver:
         size, flows, variables = len(self.equations.slopes), len(self.model.flows), len(self.model.variables)
-        jumps = np.zeros((flows, size) if self.program.stochastic else (0, 0))
-        for flow, change in enumerate(self.program.changes()[: len(jumps)]):
-            jumps[flow, list(change)] = list(change.values())
         return workspace.Solver(
             method=_METHODS[self.options.method],
             rates=self._rates,
@@ -117,7 +114,7 @@ class Integrator:
             matrix=np.zeros((size, variables) if self._tangent else (0, 0)),
             pivots=np.zeros(variables, np.int64),
             largest=np.zeros(flows),
-            jumps=jumps,
+            jumps=self.program.jumps(size) if self.program.stochastic else np.zeros((0, 0)),
         )
 
     def _tolerances(self, scale: float, size: int) -> Floats:

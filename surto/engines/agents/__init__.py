@@ -1,0 +1,1 @@
+"""Individuals in fixed steps, well mixed or on a grid."""

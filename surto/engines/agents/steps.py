@@ -1,0 +1,263 @@
+"""The order within a step, written once.
+
+1. Events apply, and the output is taken.
+2. Rates are computed from the counts as they stand, at the step's middle time.
+3. Everyone moves, or stays, independently. Threads may share this.
+4. Meetings infect those who have not moved.
+5. The counts are brought up to date, and births fill vacant slots.
+"""
+
+import math
+from typing import Any
+
+from surto import limits
+from surto.arrays import Floats
+from surto.engines import course as shared
+from surto.engines.agents import population as codes
+from surto.engines.agents.meetings import meet
+from surto.engines.agents.population import CURSOR, KIND, LATTICE, USED, VACANT, Hand, People, Rules, describe, enter
+from surto.engines.agents.sweep import sweep
+from surto.engines.compiler import kernel, part
+from surto.engines.course import EVENT, OK, ROW, SOURCE, TARGET, Course, Run, copy, fail, next_output
+from surto.engines.native import call
+from surto.engines.neighbours import Mesh, count_into
+from surto.engines.random import bits_at, poisson, start_stream, subkey, uniform, unit
+
+# The phases that `advance` can be asked for.
+OPEN, SWEEP, CLOSE = 1, 2, 4
+
+
+@kernel
+def advance(
+    course: Course,
+    rules: Rules,
+    people: People,
+    mesh: Mesh,
+    hand: Hand,
+    run: Run,
+    point: Floats,
+    key: Any,
+    out: Floats,
+    regions: Floats,
+    order: Any,
+    first: int,
+    last: int,
+) -> int:
+    """Takes the steps from `first` up to `last`. `order` has the phases to take, and the slots for a sweep."""
+    phases, code = order[0], OK
+    for step in range(first, last):
+        t = course.stops[step]
+        dt = course.stops[min(step + 1, len(course.stops) - 1)] - t
+        if phases & OPEN:
+            code = _open(course, rules, people, hand, run, point, subkey(key, step), step, out, regions)
+            if code == OK and dt > 0.0:
+                _prepare(course, rules, people, mesh, hand, run, point, t, dt)
+        if phases & SWEEP and code == OK and dt > 0.0:
+            if not len(rules.growth):
+                _describe_all(rules, people, hand, t)
+            sweep(rules, people, mesh, hand, t, dt, order[1], min(order[2], people.marks[USED]))
+        if phases & CLOSE and code == OK and dt > 0.0:
+            code = _close(course, rules, people, hand, run, point, t, dt)
+        if run.stop[0] or code != OK:
+            return code if code != OK else shared.STOPPED
+    return OK
+
+
+@part
+def _describe_all(rules: Rules, people: People, hand: Hand, t: float) -> None:
+    call(rules.person, t, hand.inputs, people.common, hand.own)
+    copy(hand.own, hand.other, len(hand.own))
+
+
+@part
+def _share_out(course: Course, rules: Rules, people: People, hand: Hand, run: Run, point: Floats, t: float) -> None:
+    copy(run.y, point, course.variables)
+    call(rules.shared, t, point, run.c, people.common)
+    if not len(rules.growth):
+        _describe_all(rules, people, hand, t)
+
+
+@part
+def _open(
+    course: Course,
+    rules: Rules,
+    people: People,
+    hand: Hand,
+    run: Run,
+    point: Floats,
+    key: Any,
+    step: int,
+    out: Floats,
+    regions: Floats,
+) -> int:
+    t, code = course.stops[step], OK
+    for purpose in range(len(people.keys)):
+        people.keys[purpose] = subkey(key, purpose)
+    start_stream(run.rng, people.keys[codes.SERIAL], 0)
+    copy(course.slots[step], run.c, course.slots.shape[1])
+    if step == 0 and len(people.due):
+        _share_out(course, rules, people, hand, run, point, t)
+        for i in range(people.marks[USED]):
+            enter(rules, people, hand, i, people.state[i], t)
+    for event in range(course.due.shape[1]):
+        if course.due[step, event] and code == OK:
+            code = _happen(course, rules, people, hand, run, point, event, t)
+    while code == OK:
+        event = shared.next_triggered(course, run, t)
+        if event < 0:
+            break
+        code = _happen(course, rules, people, hand, run, point, event, t)
+    while next_output(course, run) <= t:
+        for i in range(len(people.region)):
+            if people.region[i] and people.state[i] != VACANT:
+                regions[run.tally[ROW], people.region[i] - 1, people.state[i]] += 1.0
+        shared.record(course, run, run.y, out)
+    return code
+
+
+@part
+def _happen(
+    course: Course, rules: Rules, people: People, hand: Hand, run: Run, point: Floats, event: int, t: float
+) -> int:
+    """A move takes each individual with its own chance, from the counts as they were before the event."""
+    _share_out(course, rules, people, hand, run, point, t)
+    for action in range(len(course.actions)):
+        source, target = course.actions[action, SOURCE], course.actions[action, TARGET]
+        if course.actions[action, EVENT] != event:
+            continue
+        if source < 0 or run.tally[shared.TRIGGERS] > limits.TRIGGERS:
+            return shared.apply_event(course, run, event, t)
+        key = subkey(subkey(people.keys[codes.EVENTS], action), run.tally[shared.TRIGGERS])
+        for i in range(people.marks[USED]):
+            if people.state[i] == source:
+                describe(rules, people, hand, i, t, hand.own)
+                share = hand.own[len(rules.flows) + len(rules.weighted) + action]
+                if not 0.0 <= share <= 1.0:
+                    return fail(run, shared.BAD_SHARE, action, t, share)
+                if unit(bits_at(key, i)) < share:
+                    enter(rules, people, hand, i, target if target >= 0 else VACANT, t)
+                    run.y[source] -= 1.0
+                    run.y[max(target, 0)] += target >= 0
+    shared.note_peaks(run)
+    return OK
+
+
+@part
+def _prepare(
+    course: Course, rules: Rules, people: People, mesh: Mesh, hand: Hand, run: Run, point: Floats, t: float, dt: float
+) -> None:
+    # The states go to the step's middle here, and on to its end afterwards.
+    states = point[course.variables + rules.sums :]
+    if len(states):
+        call(rules.slopes, t, run.y, run.c, states)
+        for k in range(len(states)):
+            states[k], run.y[course.compartments + k] = (
+                run.y[course.compartments + k],
+                run.y[course.compartments + k] + dt / 2 * states[k],
+            )
+    _share_out(course, rules, people, hand, run, point, t + dt / 2)
+    for term in range(rules.sums):
+        point[course.variables + term] = 0.0
+        for i in range(people.marks[USED]):
+            if people.state[i] == rules.weighted[term]:
+                describe(rules, people, hand, i, t + dt / 2, hand.own)
+                point[course.variables + term] += hand.own[len(rules.flows) + term]
+    if rules.sums:
+        _share_out(course, rules, people, hand, run, point, t + dt / 2)
+    copy(people.state, people.previous, len(people.previous))
+    if rules.meeting == LATTICE:
+        count_into(mesh, people.state, rules.infectious, people.exposure)
+    _set_bounds(course, rules, people, mesh, hand, run, dt)
+
+
+@part
+def _set_bounds(course: Course, rules: Rules, people: People, mesh: Mesh, hand: Hand, run: Run, dt: float) -> None:
+    """In 65,536ths. Where a rate looks unsound everyone passes the screen, and the exact check then names it."""
+    highest, alive, pooled = people.common[len(people.common) - len(hand.own) :], 0.0, True
+    for c in range(course.compartments):
+        alive += run.y[c]
+        for flow in range(len(rules.flows)):
+            pooled &= rules.among[flow, c]
+    # On a full grid where all neighbours count, each is a fixed share of them.
+    people.bounds[2, 0] = pooled and alive == len(people.state)
+    for c in range(course.compartments):
+        own = each = 0.0
+        for flow in rules.leaving[rules.starts[c] : rules.starts[c + 1]]:
+            rate = highest[flow] if highest[flow] >= 0.0 else math.inf
+            own += rate if rules.flows[flow, KIND] == codes.HAZARD else 0.0
+            for term in range(rules.flows[flow, codes.FIRST_WEIGHT], rules.flows[flow, codes.LAST_WEIGHT]):
+                weight = highest[len(rules.flows) + term]
+                each += (
+                    rate * (weight if weight >= 0.0 else math.inf)
+                    if rules.meeting == LATTICE and rate and weight
+                    else 0.0
+                )
+        each /= mesh.offsets.shape[1] if people.bounds[2, 0] else 1
+        people.bounds[0, c] = math.ceil(65536 * -math.expm1(-own * dt)) if run.y[c] else 0
+        people.bounds[1, c] = math.ceil(65536 * min(each * dt, 1.0)) if run.y[c] else 0
+
+
+@part
+def _close(
+    course: Course, rules: Rules, people: People, hand: Hand, run: Run, point: Floats, t: float, dt: float
+) -> int:
+    alive, states = 0.0, point[course.variables + rules.sums :]
+    for c in range(course.compartments):
+        alive += run.y[c]
+    for flow in range(len(rules.flows) if rules.meeting != LATTICE and alive else 0):
+        if rules.flows[flow, KIND] == codes.CONTACT:
+            meet(rules, people, hand, run.rng, flow, alive, t, dt)
+    if len(states):
+        call(rules.slopes, t + dt / 2, run.y, run.c, hand.inputs)
+        for k in range(len(states)):
+            run.y[course.compartments + k] = states[k] + dt * hand.inputs[k]
+            if not math.isfinite(run.y[course.compartments + k]):
+                return fail(run, shared.STUCK, course.compartments + k, t, states[k])
+    for flow in range(len(rules.flows)):
+        alive -= hand.moved[flow] * (rules.flows[flow, codes.TARGET] == VACANT)
+    code = _give_birth(rules, people, hand, run, alive, t + dt, dt)
+    for flow in range(len(rules.flows)):
+        for i in range(len(run.y) if hand.moved[flow] else 0):
+            run.y[i] += hand.moved[flow] * rules.jumps[flow, i]
+        hand.moved[flow] = 0.0
+    shared.note_peaks(run)
+    return fail(run, shared.BAD_RATE, int(hand.fault[0]), t, hand.fault[1]) if hand.fault[0] >= 0 else code
+
+
+@part
+def _give_birth(rules: Rules, people: People, hand: Hand, run: Run, alive: float, t: float, dt: float) -> int:
+    """On a lattice, a birth waits until a cell is vacant."""
+    totals = people.common[len(people.common) - len(hand.own) :]
+    for flow in range(len(rules.flows)):
+        if rules.flows[flow, KIND] != codes.BIRTH:
+            continue
+        if not -1e-14 <= totals[flow] * dt < 1e15:
+            return fail(run, shared.BAD_RATE, flow, t, totals[flow] if totals[flow] < 0.0 else math.inf * totals[flow])
+        litter = rules.flows[flow, codes.LITTER]
+        people.waiting[flow] += poisson(run.rng, totals[flow] * dt)
+        while people.waiting[flow] and alive + litter <= len(people.state):
+            for _ in range(litter):
+                _place(rules, people, hand, run, alive, rules.flows[flow, codes.TARGET], t)
+                alive += 1.0
+            people.waiting[flow], hand.moved[flow] = people.waiting[flow] - 1.0, hand.moved[flow] + 1.0
+        if people.waiting[flow] and rules.meeting != LATTICE:
+            return shared.FULL
+    return OK
+
+
+@part
+def _place(rules: Rules, people: People, hand: Hand, run: Run, alive: float, state: int, t: float) -> None:
+    used, i = people.marks[USED], people.marks[CURSOR]
+    if alive == used:
+        i, people.marks[USED] = used, used + 1
+    for _ in range(64 if rules.meeting == LATTICE else 0):
+        i = int(uniform(run.rng) * used)
+        if people.state[i] == VACANT:
+            break
+    while people.state[i] != VACANT:
+        i = i + 1 if i + 1 < used else 0
+    people.marks[CURSOR], row = i, int(uniform(run.rng) * people.nursery.shape[1])
+    for k in range(len(rules.growth)):
+        if not math.isnan(rules.growth[k]):
+            people.traits[k, i] = people.nursery[k, row] - rules.growth[k] * t
+    enter(rules, people, hand, i, state, t)

@@ -1,0 +1,88 @@
+"""Tau-leaping, with Cao, Gillespie and Petzold's choice of step (2006) and rates from the leap's midpoint."""
+
+import math
+
+from surto.arrays import Floats
+from surto.engines.compiler import part
+from surto.engines.course import Course, Run, copy
+from surto.engines.native import call
+from surto.engines.random import exponential, poisson, uniform
+
+# A flow that could empty a compartment in fewer jumps than this is taken one jump at a time.
+_CRITICAL = 10.0
+# A leap over fewer jumps than this is no quicker than an exact step.
+_WORTHWHILE = 3.0
+# The rows of `work`.
+RATES, FAST, TRIAL, MIDDLE = range(4)
+
+
+@part
+def leap(
+    course: Course, run: Run, function: int, jumps: Floats, work: Floats, epsilon: float, moment: float, room: float
+) -> float:
+    """One leap or one exact jump, within `room`, from the rates in work[RATES]. Returns the time that it took."""
+    rates, fast, everything, slow = work[RATES], work[FAST], 0.0, 0.0
+    for j in range(len(jumps)):
+        fast[j] = max(rates[j], 0.0)
+        for i in range(course.compartments):
+            if run.y[i] < -_CRITICAL * jumps[j, i]:
+                fast[j] = 0.0
+        everything, slow = everything + max(rates[j], 0.0), slow + max(rates[j], 0.0) - fast[j]
+    length = _safe_length(course, run, jumps, fast, epsilon)
+    if length * everything < _WORTHWHILE:
+        length, slow = math.inf, everything
+        for j in range(len(jumps)):
+            fast[j] = 0.0
+    while True:
+        wait = exponential(run.rng) / slow if slow > 0.0 else math.inf
+        taken = min(length, wait, room)
+        if _try(course, run, function, jumps, work, moment, taken, slow if wait == taken else 0.0):
+            return taken
+        length = taken / 2
+
+
+@part
+def _safe_length(course: Course, run: Run, jumps: Floats, fast: Floats, epsilon: float) -> float:
+    """So that no compartment's mean change, nor its spread, passes epsilon/2 of it or one individual."""
+    length = math.inf
+    for i in range(course.compartments):
+        drift = variance = 0.0
+        for j in range(len(jumps)):
+            drift, variance = drift + jumps[j, i] * fast[j], variance + jumps[j, i] ** 2 * fast[j]
+        allowed = max(epsilon * run.y[i] / 2, 1.0)
+        # At a balance of fast flows the drift is nil, but a leap must not outlast their turnover.
+        length = min(length, allowed / abs(drift), allowed**2 / variance, max(2 * epsilon * run.y[i], 1.0) / variance)
+    return length
+
+
+@part
+def _try(
+    course: Course, run: Run, function: int, jumps: Floats, work: Floats, moment: float, taken: float, slow: float
+) -> bool:
+    """Draws the jumps, one slow one too if `slow` is their rate, and keeps them unless a compartment turns negative."""
+    rates, fast, trial, middle, size = work[RATES], work[FAST], work[TRIAL], work[MIDDLE], len(run.y)
+    copy(run.y, trial, size)
+    leaping = False
+    for j in range(len(jumps)):
+        leaping |= fast[j] > 0.0
+        for i in range(course.compartments if fast[j] > 0.0 else 0):
+            trial[i] += jumps[j, i] * fast[j] * taken / 2
+    if leaping:
+        call(function, moment, trial, run.c, middle)
+        copy(run.y, trial, size)
+    pick = uniform(run.rng) * slow if slow > 0.0 else math.inf
+    for j in range(len(jumps)):
+        count = 0.0
+        if fast[j] > 0.0:
+            count = poisson(run.rng, taken * (middle[j] if 0.0 <= middle[j] < math.inf else fast[j]))
+        elif pick < rates[j]:
+            count, pick = 1.0, math.inf
+        else:
+            pick -= max(rates[j], 0.0)
+        for i in range(size if count else 0):
+            trial[i] += count * jumps[j, i]
+    for i in range(course.compartments):
+        if trial[i] < 0.0:
+            return False
+    copy(trial, run.y, size)
+    return True

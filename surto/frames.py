@@ -1,0 +1,39 @@
+"""Pictures of a grid."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from surto import limits
+from surto.arrays import Array
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A grid at one moment. `states` is the legend, `counts` has a number for each, and `to_array` gives the cells."""
+
+    number: int
+    t: float
+    size: tuple[int, ...]
+    cell_shape: str
+    states: tuple[str, ...]
+    counts: tuple[int, ...]
+    cells: bytes = field(repr=False)
+
+    def to_array(self) -> Array:
+        """Each cell's place in `states`."""
+        return np.frombuffer(zlib.decompress(self.cells), np.uint8).reshape(self.size)
+
+
+def make_frame(number: int, t: float, cells: Array, cell_shape: str, states: Sequence[str]) -> Frame:
+    counts = tuple(int(np.count_nonzero(cells == state)) for state in range(len(states)))
+    return Frame(number, float(t), cells.shape, cell_shape, tuple(states), counts, zlib.compress(cells.tobytes(), 1))
+
+
+def frame_rows(outputs: int, cells: int, wanted: int | None = None) -> list[int]:
+    """The outputs that get a frame: evenly spaced, within the limits, from the first to the last."""
+    most = min(outputs, limits.FRAMES if wanted is None else wanted, max(2, limits.FRAME_CELLS // cells))
+    return sorted({*range(0, outputs, math.ceil((outputs - 1) / max(1, most - 1))), outputs - 1}) if most else []

@@ -1,0 +1,53 @@
+"""A grid's frames, cut down to what a page can play."""
+
+import base64
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from surto.frames import Frame
+from surto.reports.plotting import colour
+
+_MOST_FRAMES, _LONGEST_SIDE = 150, 400
+_PALE = "#e9edf0"
+# States that people expect in a certain colour, by how their names begin.
+_USUAL = {"vacant": "#ffffff", "empty": _PALE, "tree": colour(2), "burning": colour(1), "I_attending": colour(3)}
+_USUAL |= {"S": _PALE, "E": colour(4), "I": colour(1), "R": colour(0)}
+
+
+def _colours(states: Sequence[str]) -> list[str]:
+    usual = [_USUAL.get(state) or _USUAL.get(state.removesuffix("_other")) for state in states]
+    spare = [c for c in (_PALE, *map(colour, range(7)), "#332288", "#88ccaa", "#999933", "#882255") if c not in usual]
+    return [own or spare[usual[:i].count(None) % len(spare)] for i, own in enumerate(usual)]
+
+
+def film(frames: Sequence[Frame]) -> dict[str, Any] | None:
+    if not frames:
+        return None
+    first, notes = frames[0], ["The first replicate."]
+    if len(first.size) == 1:
+        shown, pictures = list(frames), [frame.to_array()[None] for frame in frames]
+        notes.append("Time runs downwards.")
+    else:
+        shown = [frames[i] for i in np.unique(np.linspace(0, len(frames) - 1, _MOST_FRAMES).round().astype(int))]
+        pictures = [
+            frame.to_array() if len(first.size) == 2 else frame.to_array()[first.size[0] // 2] for frame in shown
+        ]
+        notes += ["The middle slice is drawn; the counts are of the whole."] * (len(first.size) == 3)
+    stride = math.ceil(max(pictures[0].shape) / _LONGEST_SIDE / (3 if len(first.size) == 1 else 1))
+    notes += [f"One cell in {stride} is drawn along each side."] * (stride > 1)
+    cells = np.array([picture[::stride, ::stride] for picture in pictures])
+    return {
+        "rows": cells.shape[1],
+        "columns": cells.shape[2],
+        "shape": "history" if len(first.size) == 1 else first.cell_shape if stride == 1 else "square",
+        "states": first.states,
+        "colours": _colours(first.states),
+        "times": [frame.t for frame in shown],
+        "counts": [frame.counts for frame in shown],
+        "cells": base64.b64encode(zlib.compress(cells.tobytes())).decode(),
+        "note": " ".join(notes),
+    }
