@@ -8,7 +8,19 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 import surto
-from scenarios import assert_mean, assert_same, assert_says, curve, refusal, sample, scenario, sir
+from scenarios import (
+    assert_distributed,
+    assert_mean,
+    assert_same,
+    assert_says,
+    curve,
+    final_size_law,
+    finals,
+    refusal,
+    sample,
+    scenario,
+    sir,
+)
 from surto import limits
 from surto.engines.gillespie.simulator import Gillespie
 from surto.model.expression import evaluate
@@ -21,30 +33,8 @@ def engine_for(described, end, step=1):
     return Gillespie(study.model, study.values, study.start, study.clock.outputs(), end, Monitor()), study
 
 
-def finals(described, end, variable, replicates=20_000):
-    paths = engine_for(described, end, end)[0].replicates(1, 0, replicates)
-    return paths.states[:, -1, paths.names.index(variable)]
-
-
-def assert_distributed(values, probabilities):
-    counts = np.bincount(values.astype(int), minlength=len(probabilities))
-    expected = np.append(probabilities, np.zeros(len(counts) - len(probabilities))) * len(values)
-    common = expected >= 10
-    rest = (
-        ([counts[~common].sum()], [len(values) - expected[common].sum()]) if expected[~common].sum() > 1 else ([], [])
-    )
-    observed, expected = np.append(counts[common], rest[0]), np.append(expected[common], rest[1])
-    assert stats.chi2.sf(np.sum((observed - expected) ** 2 / expected), len(expected) - 1) > 1e-4
-
-
 def test_the_final_size_follows_the_exact_chain():
-    reach, sizes = {(19, 1): 1.0}, np.zeros(21)
-    for s in range(19, -1, -1):
-        for i in range(20 - s, 0, -1):
-            chance, infect = reach.get((s, i), 0.0), 2 * s / 20 / (2 * s / 20 + 1)
-            reach[s - 1, i + 1] = reach.get((s - 1, i + 1), 0.0) + chance * infect
-            reach[s, i - 1] = reach.get((s, i - 1), 0.0) + chance * (1 - infect)
-        sizes[20 - s] = reach[s, 0]
+    sizes = final_size_law()
     assert sizes @ np.arange(21) == pytest.approx(8.1179, abs=1e-4)
     assert_distributed(finals(sir(19, 1, 2, 1), 200, "R"), sizes)
 

@@ -5,7 +5,7 @@ from scipy import stats
 from surto.engines import random
 from surto.engines.compiler import kernel
 
-UNIFORM, EXPONENTIAL, NORMAL, GAMMA, BINOMIAL = range(5)
+UNIFORM, EXPONENTIAL, NORMAL, GAMMA, POISSON, BINOMIAL = range(6)
 
 
 def _fill(rng, seed, kind, a, b, out):
@@ -20,6 +20,8 @@ def _fill(rng, seed, kind, a, b, out):
                 out[replicate, i] = random.normal(rng)
             elif kind == GAMMA:
                 out[replicate, i] = random.gamma(rng, a)
+            elif kind == POISSON:
+                out[replicate, i] = random.poisson(rng, a)
             else:
                 out[replicate, i] = random.binomial(rng, a, b)
 
@@ -61,6 +63,17 @@ def test_binomial(trials, chance):
     spread = law.cdf(values - 1) + np.random.default_rng(1).random(len(values)) * law.pmf(values)
     assert stats.kstest(spread, "uniform").pvalue > 1e-4
     assert set(draw(BINOMIAL, (1, 100), trials, 1)[0]) == {trials} and not draw(BINOMIAL, (1, 100), trials, 0).any()
+
+
+@pytest.mark.parametrize("mean", [0.3, 17, 1e7])
+def test_poisson(mean):
+    values, law = draw(POISSON, (1, 50_000), mean)[0], stats.poisson(mean)
+    assert (
+        stats.kstest(
+            law.cdf(values - 1) + np.random.default_rng(1).random(len(values)) * law.pmf(values), "uniform"
+        ).pvalue
+        > 1e-4
+    )
 
 
 def test_streams_are_independent():

@@ -67,6 +67,17 @@ def test_a_result_far_over_4_mb_reaches_a_client_with_default_limits(client, cha
     assert size > 4 * 2**20
 
 
+def test_frames_stream_while_the_job_runs_and_can_be_read_again(client):
+    rule = {"size": [400, 400], "start": {"share": 0.01}, "mobile_sir": {"beta": 3, "recovery": 0.5, "death": 0.1}}
+    job = client.submit({"time": {"end": 10**6, "step": 10**6}, "automaton": rule})
+    first = next(client.frames(job))
+    assert not client.job(job).done and first.counts == (158_400, 1600, 0) and len(first.cells) < 160_000 / 10
+    client.cancel(job)
+    assert list(client.frames(job)) == [first]
+    short = {"time": {"end": 20}, "seed": 1, "automaton": rule}
+    assert_same(client.result(client.submit(short)), surto.run(short))
+
+
 def test_plain_sql_reads_a_result(client, stack):
     job = client.submit(SMALL | {"time": {"end": 20, "start_date": "2024-01-01"}})
     result, database = client.result(job), Database(stack.environment["SURTO_DATABASE_URL"])

@@ -46,7 +46,7 @@ class _Run:
         with _within(place):
             self.study = maker(alone, Variant(overlay=variant.model, place=f"{place}.model", scale=self.scale))
 
-    def sampler(self, variables: list[str], monitor: Monitor) -> tuple[Callable[[int, int], Floats], dict[str, float]]:
+    def sampler(self, variables: list[str], monitor: Monitor, dt: float | None = None) -> tuple[Callable[[int, int], Floats], dict[str, float]]:
         study, columns = self.study, [self.study.variables.index(name) for name in variables]
         divisors = [self.scale if study.model.counts_people(name) else 1.0 for name in variables]
         with _within(self.place):
@@ -54,7 +54,7 @@ class _Run:
                 part = study.run(0, Monitor.beside(monitor))
                 facts = {"dt": study.options.dt, "dt_bias": float(part["bias"][0])} if study.options.dt else {}
                 return lambda first, count: np.repeat(part["curves"][:, :, columns] / divisors, count, axis=0), facts
-            engine, facts = study.engine(monitor)
+            engine, facts = study.engine(monitor, dt)
 
         def curves(first: int, count: int) -> Floats:
             with _within(self.place):
@@ -99,6 +99,11 @@ class Compare:
 
     def run(self, shard: int, monitor: Monitor) -> Part:
         samplers = [run.sampler(list(self.layout.variables), monitor) for run in self.runs]
+        # Draws line up only on the same steps, so the runs that chose their own all take the shortest.
+        chosen = {i: facts["dt"] for i, (_, facts) in enumerate(samplers) if "dt" in facts and not self.runs[i].study.options.dt}
+        for i, dt in chosen.items():
+            if dt > (shortest := min(chosen.values())):
+                samplers[i] = self.runs[i].sampler(list(self.layout.variables), monitor, shortest)
 
         def rows(first: int, count: int) -> tuple[Floats, int]:
             """Each run's own, and then each later one's less the first's, replicate by replicate."""

@@ -87,13 +87,14 @@ class Ensemble(Simulation):
             return jumps * (3e-7 if self.model.states else 2e-9 + 3e-10 * flows) + recording
         return (min(jumps, 5000) * 1e-7 * (flows + 1) if engine == "tau_leap" else jumps * 2e-7) + recording
 
-    def engine(self, monitor: Monitor) -> tuple["Engine", dict[str, float]]:
+    def engine(self, monitor: Monitor, dt: float | None = None) -> tuple["Engine", dict[str, float]]:
         """With the facts about it that a result reports."""
         from surto.engines.agents.simulator import Agents
         from surto.engines.stochastic import stochastic_engine
 
+        options = replace(self.options, dt=dt or self.options.dt)
         engine = stochastic_engine(
-            self.model, self.values, self.start, self.clock.outputs(), self.clock.end, self.options, monitor
+            self.model, self.values, self.start, self.clock.outputs(), self.clock.end, options, monitor
         )
         return engine, {"dt": engine.dt, "dt_bias": engine.bias} if isinstance(engine, Agents) else {}
 
