@@ -17,7 +17,7 @@ def ours():
         "model": model,
         "time": {"end": STEPS, "step": 20},
         "seed": 1,
-        "simulate": {"engine": "lattice", "dt": 1},
+        "simulate": {"engine": "lattice", "dt": 1, "frames": 0},
     }
     table = surto.run(scenario, workers=1).tables["series"]
     return table["value"][table["variable"] == "R"]

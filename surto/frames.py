@@ -33,7 +33,9 @@ def make_frame(number: int, t: float, cells: Array, cell_shape: str, states: Seq
     return Frame(number, float(t), cells.shape, cell_shape, tuple(states), counts, zlib.compress(cells.tobytes(), 1))
 
 
-def frame_rows(outputs: int, cells: int, wanted: int | None = None) -> list[int]:
-    """The outputs that get a frame: evenly spaced, within the limits, from the first to the last."""
-    most = min(outputs, limits.FRAMES if wanted is None else wanted, max(2, limits.FRAME_CELLS // cells))
-    return sorted({*range(0, outputs, math.ceil((outputs - 1) / max(1, most - 1))), outputs - 1}) if most else []
+def frame_rows(outputs: int, cells: int, wanted: int = limits.FRAMES) -> list[int]:
+    """The outputs that get a frame: evenly spaced, within the limits, up to the last."""
+    most = min(outputs, wanted, max(2, limits.FRAME_CELLS // cells))
+    if most < 2:
+        return [outputs - 1] * most
+    return sorted({*range(0, outputs, math.ceil((outputs - 1) / (most - 1))), outputs - 1})

@@ -26,7 +26,7 @@ class Board:
     def count(self, marked: Array, only: int | None = None) -> Array:
         """How many of each cell's neighbours are marked, or whether its neighbour number `only` is."""
         if only not in self._counters:
-            mesh = self._mesh if only is None else self._mesh._replace(offsets=self.grid.offsets[:, [only]].copy())
+            mesh = self._mesh if only is None else self._mesh._replace(shifts=self._mesh.shifts[:, [only]].copy())
             self._counters[only] = bind(count_neighbours, mesh, self._marked, np.ones(1, np.int64), self._counts)
         self._marked[:] = marked
         self._counters[only](0, 1)

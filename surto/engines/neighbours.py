@@ -6,6 +6,7 @@ import numpy as np
 
 from surto.arrays import Array, Ints
 from surto.engines.compiler import inlined, kernel, part
+from surto.engines.native import copy_bytes
 from surto.model.grid import Grid
 
 
@@ -19,66 +20,91 @@ class Mesh(NamedTuple):
     # For each dimension: the position that a padded position stands for, or -1. And the padding's width.
     sources: Ints
     pad: Ints
+    # The marked cells, flat, and then padded. The padded grid is flat too, and ends in a row of zeros.
+    marked: Array
     padded: Array
-    spare: Array
+    # Its strides for a plane and a row.
+    strides: Ints
+    # By kind of cell: how far on each neighbour is in the padded grid.
+    shifts: Ints
+    sums: Array
 
 
-def mesh_of(grid: Grid, offsets: Ints | None = None) -> Mesh:
+# Rows are added up in whole multiples of this, because a compiler's leftover loop is many times slower.
+_STRETCH = 128
+
+
+def mesh_of(grid: Grid) -> Mesh:
     pad, size = np.abs(grid.offsets).max(axis=(0, 1)), np.array(grid.volume)
-    sources = np.zeros((3, (size + 2 * pad).max()), np.int64)
+    outer, stretch = size + 2 * pad, -(-size[2] // _STRETCH) * _STRETCH
+    sources = np.zeros((3, outer.max()), np.int64)
     for axis in range(3):
         sources[axis] = grid.wrap(np.arange(sources.shape[1]) - pad[axis], size[axis])
-    kinds = ("square", "hexagonal", "triangular").index(grid.cell_shape)
-    chosen = np.ascontiguousarray(grid.offsets if offsets is None else offsets)
-    return Mesh(size, chosen, kinds, sources, pad, np.zeros(size + 2 * pad, np.uint8), np.zeros(size[2], np.uint16))
+    strides = np.array([outer[1] * outer[2], outer[2], 1])
+    return Mesh(
+        size=size,
+        offsets=grid.offsets,
+        kinds=("square", "hexagonal", "triangular").index(grid.cell_shape),
+        sources=sources,
+        pad=pad,
+        marked=np.zeros(grid.cells, np.uint8),
+        padded=np.zeros(outer.prod() + stretch, np.uint8),
+        strides=strides,
+        shifts=(grid.offsets + pad) @ strides,
+        sums=np.zeros((2, stretch), np.uint16),
+    )
 
 
 @part
 def _mark(mesh: Mesh, cells: Array, wanted: Ints) -> None:
-    """Fills the padded grid with 1 where the state is one of those wanted."""
-    width, pad = mesh.size[2], mesh.pad[2]
-    for z in range(mesh.padded.shape[0]):
-        for y in range(mesh.padded.shape[1]):
-            row, plane, line = mesh.padded[z, y], mesh.sources[0, z], mesh.sources[1, y]
-            for x in range(len(row)):
-                row[x] = 0
-            if plane < 0 or line < 0:
-                continue
-            source, inner = cells[(plane * mesh.size[1] + line) * width :], row[pad:]
-            for state in wanted:
-                byte = np.uint8(state)
-                for x in range(width):
-                    inner[x] |= source[x] == byte
-            for k in range(2 * pad):
-                x = k if k < pad else width + k
-                if mesh.sources[2, x] >= 0:
-                    row[x] = inner[mesh.sources[2, x]]
+    """Fills the padded grid with 1 where the state is one of those wanted. Beyond a fixed edge it stays 0."""
+    marked, width, pad = mesh.marked, mesh.size[2], mesh.pad[2]
+    for k in range(len(wanted)):
+        byte, keep = np.uint8(wanted[k]), np.uint8(k > 0)
+        for i in range(len(marked)):
+            marked[i] = (marked[i] & keep) | (cells[i] == byte)
+    for z in range(mesh.size[0] + 2 * mesh.pad[0]):
+        for y in range(mesh.size[1] + 2 * mesh.pad[1]):
+            row, plane, line = (
+                mesh.padded[z * mesh.strides[0] + y * mesh.strides[1] :],
+                mesh.sources[0, z],
+                mesh.sources[1, y],
+            )
+            if plane >= 0 and line >= 0:
+                copy_bytes(marked[(plane * mesh.size[1] + line) * width :], row[pad:], width)
+                for k in range(2 * pad):
+                    x = k if k < pad else width + k
+                    row[x] = row[pad + mesh.sources[2, x]] if mesh.sources[2, x] >= 0 else 0
 
 
 @inlined
-def _add_up(mesh: Mesh, kind: int, z: int, y: int, counts: Array) -> None:
-    for x in range(len(counts)):
-        counts[x] = 0
-    for k in range(mesh.offsets.shape[1]):
-        offset = mesh.offsets[kind, k]
-        row = mesh.padded[z + mesh.pad[0] + offset[0], y + mesh.pad[1] + offset[1]][mesh.pad[2] + offset[2] :]
-        for x in range(len(counts)):
-            counts[x] += row[x]
+def _add_up(mesh: Mesh, shifts: Ints, origin: int, sums: Array) -> None:
+    """Four neighbours at a time. The zeros at the end of the padded grid make up a last four."""
+    zeros = len(mesh.padded) - len(sums)
+    for k in range(0, len(shifts), 4):
+        a = mesh.padded[origin + shifts[k] :]
+        b = mesh.padded[origin + shifts[k + 1] if k + 1 < len(shifts) else zeros :]
+        c = mesh.padded[origin + shifts[k + 2] if k + 2 < len(shifts) else zeros :]
+        d = mesh.padded[origin + shifts[k + 3] if k + 3 < len(shifts) else zeros :]
+        keep = np.uint16(0xFFFF if k else 0)
+        for x in range(len(sums)):
+            sums[x] = (sums[x] & keep) + np.uint8(a[x] + b[x] + c[x] + d[x])
 
 
 @part
 def count_into(mesh: Mesh, cells: Array, wanted: Ints, counts: Array) -> None:
     """For each cell, flat: how many of its neighbours are in a wanted state."""
     _mark(mesh, cells, wanted)
-    width = mesh.size[2]
+    width, sums, others = mesh.size[2], mesh.sums[0], mesh.sums[1]
     for z in range(mesh.size[0]):
         for y in range(mesh.size[1]):
-            row = counts[(z * mesh.size[1] + y) * width :][:width]
-            _add_up(mesh, y % 2 if mesh.kinds else 0, z, y, row)
+            origin, kind = z * mesh.strides[0] + y * mesh.strides[1], y % 2 if mesh.kinds else 0
+            _add_up(mesh, mesh.shifts[kind], origin, sums)
             if mesh.kinds == 2:
-                _add_up(mesh, 1 - y % 2, z, y, mesh.spare)
+                _add_up(mesh, mesh.shifts[1 - kind], origin, others)
                 for x in range(1, width, 2):
-                    row[x] = mesh.spare[x]
+                    sums[x] = others[x]
+            copy_bytes(sums, counts[(z * mesh.size[1] + y) * width :], 2 * width)
 
 
 @kernel

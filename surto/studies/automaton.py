@@ -47,6 +47,7 @@ class Automaton:
         self.layout = Layout(
             self.clock, [member(name, r) for r in ("", *self.regions) for name in self.rule.variables], ()
         )
+        self.frames = count_option(options, "frames", limits.FRAMES, limits.FRAMES, "automaton", least=0)
         replicates = count_option(options, "replicates", 1, limits.REPLICATES, "automaton")
         limits.require_within(self.layout.cells, limits.OUTPUT_ROWS, "output rows", "time.step", "lengthen the step")
         updates = self.clock.end * (self.grid.cells + 10_000)
@@ -60,7 +61,10 @@ class Automaton:
         from surto.automata.board import Board
 
         board, rule, outputs = Board(self.grid), copy.copy(self.rule), self.clock.outputs()
-        rows_at, shown = {int(t): row for row, t in enumerate(outputs)}, frame_rows(len(outputs), self.grid.cells)
+        rows_at, shown = (
+            {int(t): row for row, t in enumerate(outputs)},
+            frame_rows(len(outputs), self.grid.cells, self.frames),
+        )
 
         def one(replicate: int, count: int) -> tuple[Floats, int]:
             curves, peaks = np.empty((len(outputs), len(self.layout.variables))), np.zeros(len(rule.variables))

@@ -33,7 +33,7 @@ class _Run:
     def __init__(self, scenario: Scenario, variant: compare_pb2.Variant, place: str) -> None:
         self.place, self.name = place, variant.name or word_of(variant.simulate, "engine") or "ode"
         self.scale = positive_option(variant, "scale", place) or 1.0
-        own = ["replicates", "variables", "sweep", "data", "observe", "outbreak_size", "show_grid"]
+        own = ["replicates", "variables", "sweep", "data", "observe", "outbreak_size", "show_grid", "frames"]
         refuse_options(variant.simulate, own, f"{place}.simulate", "one run of a comparison does not take this")
         refuse_options(
             variant.model,
@@ -46,7 +46,9 @@ class _Run:
         with _within(place):
             self.study = maker(alone, Variant(overlay=variant.model, place=f"{place}.model", scale=self.scale))
 
-    def sampler(self, variables: list[str], monitor: Monitor, dt: float | None = None) -> tuple[Callable[[int, int], Floats], dict[str, float]]:
+    def sampler(
+        self, variables: list[str], monitor: Monitor, dt: float | None = None
+    ) -> tuple[Callable[[int, int], Floats], dict[str, float]]:
         study, columns = self.study, [self.study.variables.index(name) for name in variables]
         divisors = [self.scale if study.model.counts_people(name) else 1.0 for name in variables]
         with _within(self.place):
@@ -100,7 +102,11 @@ class Compare:
     def run(self, shard: int, monitor: Monitor) -> Part:
         samplers = [run.sampler(list(self.layout.variables), monitor) for run in self.runs]
         # Draws line up only on the same steps, so the runs that chose their own all take the shortest.
-        chosen = {i: facts["dt"] for i, (_, facts) in enumerate(samplers) if "dt" in facts and not self.runs[i].study.options.dt}
+        chosen = {
+            i: facts["dt"]
+            for i, (_, facts) in enumerate(samplers)
+            if "dt" in facts and not self.runs[i].study.options.dt
+        }
         for i, dt in chosen.items():
             if dt > (shortest := min(chosen.values())):
                 samplers[i] = self.runs[i].sampler(list(self.layout.variables), monitor, shortest)

@@ -25,7 +25,7 @@ _TAKES = {
     "rejection": {*_CHANCE, "show_grid"},
     "tau_leap": {*_CHANCE, "epsilon"},
     "individual": {*_CHANCE, "dt", "meeting"},
-    "lattice": {*_CHANCE, "dt", "size", "cell_shape", "neighbourhood", "radius", "edges", "start", "regions"},
+    "lattice": {*_CHANCE, "dt", "size", "cell_shape", "neighbourhood", "radius", "edges", "start", "regions", "frames"},
 }
 STEPPED = ("individual", "lattice")
 

@@ -40,6 +40,7 @@ class Ensemble(Simulation):
         variant = replace(variant or Variant(), has_individuals=engine_of(options) in STEPPED)
         super().__init__(scenario, replace(variant, local=_local_parameters(scenario, variant)))
         replicates = count_option(options, "replicates", 1, limits.REPLICATES, "simulate")
+        self.frames = count_option(options, "frames", limits.FRAMES, limits.FRAMES, "simulate", least=0)
         self.values = self.model.values()
         refuse_equality(self.model, stochastic=True)
         check_values(self.model, self.values)
@@ -129,12 +130,12 @@ class Ensemble(Simulation):
 
         grid, names, times = self.options.grid, legend(self.model), self.clock.outputs()
         assert grid and isinstance(engine, Agents)
-        shown, places = frame_rows(len(times), grid.cells), np.full(256, len(names) - 1, np.uint8)
+        shown, places = frame_rows(len(times), grid.cells, self.frames), np.full(256, len(names) - 1, np.uint8)
         places[: len(names) - 1] = [names.index(name) for name in self.model.compartments]
 
         def show(row: int, states: Array) -> None:
             monitor.show(
-                make_frame(shown.index(row), times[row], places[states].reshape(grid.size), grid.cell_shape, names)
+                make_frame(shown.index(row), times[row], places.take(states).reshape(grid.size), grid.cell_shape, names)
             )
 
         engine.watched = (shown, show)

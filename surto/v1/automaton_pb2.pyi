@@ -34,6 +34,7 @@ class Automaton(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     REGIONS_FIELD_NUMBER: _builtins.int
     REPLICATES_FIELD_NUMBER: _builtins.int
+    FRAMES_FIELD_NUMBER: _builtins.int
     CARRIAGE_FIELD_NUMBER: _builtins.int
     MOBILE_SIR_FIELD_NUMBER: _builtins.int
     ELEMENTARY_FIELD_NUMBER: _builtins.int
@@ -51,6 +52,8 @@ class Automaton(_message.Message):
     """What lies beyond the grid."""
     replicates: _builtins.int
     """The number of independent runs. 1 by default."""
+    frames: _builtins.int
+    """The most frames to keep, evenly spaced among the outputs. 500 by default, and 0 for none."""
     @_builtins.property
     def size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The number of cells along each of one, two or three dimensions."""
@@ -102,6 +105,7 @@ class Automaton(_message.Message):
         start: _grid_pb2.GridStart | None = ...,
         regions: _abc.Iterable[_grid_pb2.Region] | None = ...,
         replicates: _builtins.int | None = ...,
+        frames: _builtins.int | None = ...,
         carriage: Global___Carriage | None = ...,
         mobile_sir: Global___MobileSir | None = ...,
         elementary: Global___Elementary | None = ...,
@@ -110,16 +114,20 @@ class Automaton(_message.Message):
         excitable: Global___Excitable | None = ...,
         forest_fire: Global___ForestFire | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_radius", b"_radius", "_replicates", b"_replicates", "carriage", b"carriage", "elementary", b"elementary", "excitable", b"excitable", "forest_fire", b"forest_fire", "life", b"life", "mobile_sir", b"mobile_sir", "radius", b"radius", "replicates", b"replicates", "rule", b"rule", "start", b"start", "totalistic", b"totalistic"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frames", b"_frames", "_radius", b"_radius", "_replicates", b"_replicates", "carriage", b"carriage", "elementary", b"elementary", "excitable", b"excitable", "forest_fire", b"forest_fire", "frames", b"frames", "life", b"life", "mobile_sir", b"mobile_sir", "radius", b"radius", "replicates", b"replicates", "rule", b"rule", "start", b"start", "totalistic", b"totalistic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_radius", b"_radius", "_replicates", b"_replicates", "carriage", b"carriage", "cell_shape", b"cell_shape", "edges", b"edges", "elementary", b"elementary", "excitable", b"excitable", "forest_fire", b"forest_fire", "life", b"life", "mobile_sir", b"mobile_sir", "neighbourhood", b"neighbourhood", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rule", b"rule", "size", b"size", "start", b"start", "totalistic", b"totalistic"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frames", b"_frames", "_radius", b"_radius", "_replicates", b"_replicates", "carriage", b"carriage", "cell_shape", b"cell_shape", "edges", b"edges", "elementary", b"elementary", "excitable", b"excitable", "forest_fire", b"forest_fire", "frames", b"frames", "life", b"life", "mobile_sir", b"mobile_sir", "neighbourhood", b"neighbourhood", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rule", b"rule", "size", b"size", "start", b"start", "totalistic", b"totalistic"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__frames: _TypeAlias = _typing.Literal["frames"]  # noqa: Y015
+    _WhichOneofArgType__frames: _TypeAlias = _typing.Literal["_frames", b"_frames"]  # noqa: Y015
     _WhichOneofReturnType__radius: _TypeAlias = _typing.Literal["radius"]  # noqa: Y015
     _WhichOneofArgType__radius: _TypeAlias = _typing.Literal["_radius", b"_radius"]  # noqa: Y015
     _WhichOneofReturnType__replicates: _TypeAlias = _typing.Literal["replicates"]  # noqa: Y015
     _WhichOneofArgType__replicates: _TypeAlias = _typing.Literal["_replicates", b"_replicates"]  # noqa: Y015
     _WhichOneofReturnType_rule: _TypeAlias = _typing.Literal["carriage", "mobile_sir", "elementary", "totalistic", "life", "excitable", "forest_fire"]  # noqa: Y015
     _WhichOneofArgType_rule: _TypeAlias = _typing.Literal["rule", b"rule"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frames) -> _WhichOneofReturnType__frames | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__radius) -> _WhichOneofReturnType__radius | None: ...
     @_typing.overload

@@ -152,6 +152,7 @@ class Simulate(_message.Message):
     EDGES_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     REGIONS_FIELD_NUMBER: _builtins.int
+    FRAMES_FIELD_NUMBER: _builtins.int
     engine: Global___Engine.ValueType
     """How the model is run."""
     method: Global___Method.ValueType
@@ -182,6 +183,8 @@ class Simulate(_message.Message):
     """Lattice: neighbours are up to this many steps apart. 1 by default."""
     edges: _grid_pb2.Edges.ValueType
     """Lattice: what lies beyond the grid."""
+    frames: _builtins.int
+    """Lattice: the most frames to keep, evenly spaced among the outputs. 500 by default, and 0 for none."""
     @_builtins.property
     def variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables to report. All by default."""
@@ -234,10 +237,11 @@ class Simulate(_message.Message):
         edges: _grid_pb2.Edges.ValueType = ...,
         start: _grid_pb2.GridStart | None = ...,
         regions: _abc.Iterable[_grid_pb2.Region] | None = ...,
+        frames: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "data", b"data", "dt", b"dt", "epsilon", b"epsilon", "outbreak_size", b"outbreak_size", "radius", b"radius", "replicates", b"replicates", "rtol", b"rtol", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_frames", b"_frames", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "data", b"data", "dt", b"dt", "epsilon", b"epsilon", "frames", b"frames", "outbreak_size", b"outbreak_size", "radius", b"radius", "replicates", b"replicates", "rtol", b"rtol", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "cell_shape", b"cell_shape", "data", b"data", "dt", b"dt", "edges", b"edges", "engine", b"engine", "epsilon", b"epsilon", "meeting", b"meeting", "method", b"method", "neighbourhood", b"neighbourhood", "observe", b"observe", "outbreak_size", b"outbreak_size", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rtol", b"rtol", "show_grid", b"show_grid", "size", b"size", "start", b"start", "sweep", b"sweep", "variables", b"variables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_frames", b"_frames", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "cell_shape", b"cell_shape", "data", b"data", "dt", b"dt", "edges", b"edges", "engine", b"engine", "epsilon", b"epsilon", "frames", b"frames", "meeting", b"meeting", "method", b"method", "neighbourhood", b"neighbourhood", "observe", b"observe", "outbreak_size", b"outbreak_size", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rtol", b"rtol", "show_grid", b"show_grid", "size", b"size", "start", b"start", "sweep", b"sweep", "variables", b"variables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__atol: _TypeAlias = _typing.Literal["atol"]  # noqa: Y015
     _WhichOneofArgType__atol: _TypeAlias = _typing.Literal["_atol", b"_atol"]  # noqa: Y015
@@ -245,6 +249,8 @@ class Simulate(_message.Message):
     _WhichOneofArgType__dt: _TypeAlias = _typing.Literal["_dt", b"_dt"]  # noqa: Y015
     _WhichOneofReturnType__epsilon: _TypeAlias = _typing.Literal["epsilon"]  # noqa: Y015
     _WhichOneofArgType__epsilon: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon"]  # noqa: Y015
+    _WhichOneofReturnType__frames: _TypeAlias = _typing.Literal["frames"]  # noqa: Y015
+    _WhichOneofArgType__frames: _TypeAlias = _typing.Literal["_frames", b"_frames"]  # noqa: Y015
     _WhichOneofReturnType__outbreak_size: _TypeAlias = _typing.Literal["outbreak_size"]  # noqa: Y015
     _WhichOneofArgType__outbreak_size: _TypeAlias = _typing.Literal["_outbreak_size", b"_outbreak_size"]  # noqa: Y015
     _WhichOneofReturnType__radius: _TypeAlias = _typing.Literal["radius"]  # noqa: Y015
@@ -259,6 +265,8 @@ class Simulate(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dt) -> _WhichOneofReturnType__dt | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__epsilon) -> _WhichOneofReturnType__epsilon | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frames) -> _WhichOneofReturnType__frames | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__outbreak_size) -> _WhichOneofReturnType__outbreak_size | None: ...
     @_typing.overload

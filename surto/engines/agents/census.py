@@ -62,9 +62,10 @@ class Census:
             region=self.grid.region_of if self.grid and self.grid.regions else np.zeros(0, np.uint8),
             waiting=np.zeros(len(self.model.flows)),
             marks=np.array([used, 0]),
-            keys=np.zeros(5, np.uint64),
+            keys=np.zeros(codes.CHOICE + 1, np.uint64),
             common=np.zeros(book.common),
             bounds=np.zeros((3, VACANT + 1), np.int32),
+            plain=np.zeros((2, VACANT + 1)),
         ), ranges
 
     def _lay_out(self, grid: Grid, state: Array, random: np.random.Generator) -> None:

@@ -1,7 +1,7 @@
 """The individuals, the rules that move them, and what one move does."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from surto.arrays import Array, Floats, Ints, Words
 from surto.engines.compiler import inlined, part
@@ -16,9 +16,13 @@ SOURCE, TARGET, KIND, FIRST_WEIGHT, LAST_WEIGHT, LITTER = range(6)
 HAZARD, CONTACT, DWELL, BIRTH = range(4)
 MEAN_FIELD, PAIRS, PER_CASE, LATTICE = range(4)
 # What a step's random keys are for.
-COARSE, FINE, STAY, SERIAL, EVENTS = range(5)
+COARSE, FINE, STAY, SERIAL, EVENTS, CHOICE = range(6)
 # The entries of People.marks.
 USED, CURSOR = range(2)
+# The last row of People.bounds says whether all neighbours count alike, whether 16 bits hold every bound, and
+# whether anyone can move at all.
+FACTS = 2
+POOLED, NARROW, ASTIR = range(3)
 
 
 class Rules(NamedTuple):
@@ -63,6 +67,8 @@ class People(NamedTuple):
     # What `shared` gave for this step, and from it the bound on each state's chance: its own, and for each neighbour.
     common: Floats
     bounds: Array
+    # The same two as exact rates times the step, for a state that all leave alike by one flow. Otherwise 0.
+    plain: Floats
 
 
 class Hand(NamedTuple):
@@ -73,10 +79,9 @@ class Hand(NamedTuple):
     other: Floats
     moved: Floats
     rng: Words
-    # Each pair shares its memory.
+    # These two share their memory.
     words: Words
     coarse: Array
-    packed: Words
     flags: Array
     fault: Floats
 
@@ -99,7 +104,7 @@ def enter(rules: Rules, people: People, hand: Hand, i: int, state: int, t: float
         _start_stay(rules, people, hand, i, state, t)
 
 
-@part
+@inlined
 def _start_stay(rules: Rules, people: People, hand: Hand, i: int, state: int, t: float) -> None:
     """Each flow with a dwell time starts a clock, and the first to ring wins."""
     earliest, started = math.inf, False
@@ -107,15 +112,21 @@ def _start_stay(rules: Rules, people: People, hand: Hand, i: int, state: int, t:
         if rules.flows[flow, KIND] == DWELL:
             if not started:
                 describe(rules, people, hand, i, t, hand.other)
-                start_stream(hand.rng, subkey(people.keys[STAY], state), i)
                 started = True
             mean, shape = hand.other[flow], rules.shapes[flow]
             if not mean > 0.0:
                 hand.fault[0], hand.fault[1] = flow, mean
-            stay = mean if shape == math.inf else mean * gamma(hand.rng, shape) / shape
+            stay = mean if shape == math.inf else mean * _spread(hand.rng, subkey(people.keys[STAY], flow), i, shape)
             if stay < earliest:
                 earliest, people.due_flow[i] = stay, flow
     people.due[i] = t + earliest
+
+
+@part
+def _spread(rng: Words, key: Any, i: int, shape: float) -> float:
+    """A gamma draw with a mean of one, which is this individual's own."""
+    start_stream(rng, key, i)
+    return gamma(rng, shape) / shape
 
 
 @inlined

@@ -67,7 +67,7 @@ class Agents:
 
     def _hand(self) -> Hand:
         size = len(self.book.results) + len(self.model.traits) + len(self.model.states) + 1
-        words, packed = np.zeros(BLOCK // 4, np.uint64), np.zeros(BLOCK // 8, np.uint64)
+        words, flags = np.zeros(BLOCK // 4, np.uint64), np.zeros(BLOCK, np.uint8)
         results = [np.zeros(len(self.book.results)) for _ in range(2)]
         moved, rng, fault = np.zeros(len(self.model.flows) + 16), np.zeros(4, np.uint64), np.array([-1.0, 0.0])
         return Hand(
@@ -78,8 +78,7 @@ class Agents:
             rng,
             words,
             words.view(np.uint16),
-            packed,
-            packed.view(np.uint8),
+            flags,
             fault,
         )
 

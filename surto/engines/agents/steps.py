@@ -15,11 +15,26 @@ from surto.arrays import Floats
 from surto.engines import course as shared
 from surto.engines.agents import population as codes
 from surto.engines.agents.meetings import meet
-from surto.engines.agents.population import CURSOR, KIND, LATTICE, USED, VACANT, Hand, People, Rules, describe, enter
-from surto.engines.agents.sweep import sweep
+from surto.engines.agents.population import (
+    ASTIR,
+    CURSOR,
+    FACTS,
+    KIND,
+    LATTICE,
+    NARROW,
+    POOLED,
+    USED,
+    VACANT,
+    Hand,
+    People,
+    Rules,
+    describe,
+    enter,
+)
+from surto.engines.agents.sweep import counts_suffice, sweep
 from surto.engines.compiler import kernel, part
 from surto.engines.course import EVENT, OK, ROW, SOURCE, TARGET, Course, Run, copy, fail, next_output
-from surto.engines.native import call
+from surto.engines.native import call, copy_bytes
 from surto.engines.neighbours import Mesh, count_into
 from surto.engines.random import bits_at, poisson, start_stream, subkey, uniform, unit
 
@@ -52,7 +67,7 @@ def advance(
             code = _open(course, rules, people, hand, run, point, subkey(key, step), step, out, regions)
             if code == OK and dt > 0.0:
                 _prepare(course, rules, people, mesh, hand, run, point, t, dt)
-        if phases & SWEEP and code == OK and dt > 0.0:
+        if phases & SWEEP and code == OK and dt > 0.0 and people.bounds[FACTS, ASTIR]:
             if not len(rules.growth):
                 _describe_all(rules, people, hand, t)
             sweep(rules, people, mesh, hand, t, dt, order[1], min(order[2], people.marks[USED]))
@@ -164,37 +179,47 @@ def _prepare(
                 point[course.variables + term] += hand.own[len(rules.flows) + term]
     if rules.sums:
         _share_out(course, rules, people, hand, run, point, t + dt / 2)
-    copy(people.state, people.previous, len(people.previous))
-    if rules.meeting == LATTICE:
-        count_into(mesh, people.state, rules.infectious, people.exposure)
     _set_bounds(course, rules, people, mesh, hand, run, dt)
+    if rules.meeting == LATTICE and people.bounds[FACTS, ASTIR]:
+        count_into(mesh, people.state, rules.infectious, people.exposure)
+    if not counts_suffice(rules, people):
+        copy_bytes(people.state, people.previous, len(people.previous))
 
 
 @part
 def _set_bounds(course: Course, rules: Rules, people: People, mesh: Mesh, hand: Hand, run: Run, dt: float) -> None:
     """In 65,536ths. Where a rate looks unsound everyone passes the screen, and the exact check then names it."""
-    highest, alive, pooled = people.common[len(people.common) - len(hand.own) :], 0.0, True
+    highest, facts, alive = people.common[len(people.common) - len(hand.own) :], people.bounds[FACTS], 0.0
+    facts[POOLED], facts[NARROW], facts[ASTIR], neighbours = 1, 1, len(people.due) > 0, mesh.offsets.shape[1]
     for c in range(course.compartments):
         alive += run.y[c]
         for flow in range(len(rules.flows)):
-            pooled &= rules.among[flow, c]
-    # On a full grid where all neighbours count, each is a fixed share of them.
-    people.bounds[2, 0] = pooled and alive == len(people.state)
+            facts[POOLED] &= rules.among[flow, c]
+    facts[POOLED] &= alive == len(people.state)
     for c in range(course.compartments):
-        own = each = 0.0
-        for flow in rules.leaving[rules.starts[c] : rules.starts[c + 1]]:
-            rate = highest[flow] if highest[flow] >= 0.0 else math.inf
-            own += rate if rules.flows[flow, KIND] == codes.HAZARD else 0.0
-            for term in range(rules.flows[flow, codes.FIRST_WEIGHT], rules.flows[flow, codes.LAST_WEIGHT]):
-                weight = highest[len(rules.flows) + term]
-                each += (
-                    rate * (weight if weight >= 0.0 else math.inf)
-                    if rules.meeting == LATTICE and rate and weight
-                    else 0.0
-                )
-        each /= mesh.offsets.shape[1] if people.bounds[2, 0] else 1
-        people.bounds[0, c] = math.ceil(65536 * -math.expm1(-own * dt)) if run.y[c] else 0
-        people.bounds[1, c] = math.ceil(65536 * min(each * dt, 1.0)) if run.y[c] else 0
+        own, each = _highest_rates(rules, run, highest, c)
+        own, each = own * dt, each * dt / (neighbours if facts[POOLED] else 1)
+        people.bounds[0, c] = math.ceil(65536 * -math.expm1(-own))
+        people.bounds[1, c] = math.ceil(65536 * min(each, 1.0))
+        facts[NARROW] &= people.bounds[0, c] + people.bounds[1, c] * neighbours < 65536
+        facts[ASTIR] |= own + each > 0.0
+        alike = not len(rules.growth) and (each == 0.0 or counts_suffice(rules, people))
+        is_plain = alike and rules.starts[c + 1] - rules.starts[c] == 1 and own + each < math.inf
+        people.plain[0, c], people.plain[1, c] = own if is_plain else 0.0, each if is_plain else 0.0
+
+
+@part
+def _highest_rates(rules: Rules, run: Run, highest: Floats, compartment: int) -> tuple[float, float]:
+    """Of leaving it: alone, and with all its neighbours infectious."""
+    own = each = 0.0
+    for flow in rules.leaving[rules.starts[compartment] : rules.starts[compartment + (run.y[compartment] > 0.0)]]:
+        rate = highest[flow] if highest[flow] >= 0.0 else math.inf
+        own += rate if rules.flows[flow, KIND] == codes.HAZARD else 0.0
+        for term in range(rules.flows[flow, codes.FIRST_WEIGHT], rules.flows[flow, codes.LAST_WEIGHT]):
+            weight = highest[len(rules.flows) + term]
+            if rules.meeting == LATTICE and rate and weight and run.y[rules.weighted[term]]:
+                each += rate * (weight if weight >= 0.0 else math.inf)
+    return own, each
 
 
 @part

@@ -9,14 +9,18 @@ import math
 import numpy as np
 
 from surto.engines.agents.population import (
+    CHOICE,
     COARSE,
     CONTACT,
+    FACTS,
     FINE,
     FIRST_WEIGHT,
     HAZARD,
     KIND,
     LAST_WEIGHT,
     LATTICE,
+    NARROW,
+    POOLED,
     VACANT,
     Hand,
     People,
@@ -25,7 +29,7 @@ from surto.engines.agents.population import (
     take,
 )
 from surto.engines.compiler import inlined, part
-from surto.engines.native import lowest_bit
+from surto.engines.native import flag_bits, lowest_bit
 from surto.engines.neighbours import Mesh, locate, neighbour
 from surto.engines.random import bits_at, exponential_of, unit
 
@@ -37,15 +41,28 @@ _FEW = 12
 @part
 def sweep(rules: Rules, people: People, mesh: Mesh, hand: Hand, t: float, dt: float, first: int, last: int) -> None:
     """`first` is a multiple of BLOCK."""
+    exposed = rules.meeting == LATTICE
     for base in range(first, last, BLOCK):
         count = min(BLOCK, last - base)
         _screen(rules, people, hand, base, count, t + 1.5 * dt)
-        for group in range((count + 7) // 8):
-            flags = hand.packed[group]
+        for group in range(0, count, 64):
+            flags = flag_bits(hand.flags, group)
             while flags:
-                k = 8 * group + lowest_bit(flags) // 8
+                k = group + lowest_bit(flags)
                 flags &= flags - np.uint64(1)
-                _decide(rules, people, mesh, hand, base + k, hand.coarse[k], t, dt)
+                i, coarse = np.uint64(base + k), hand.coarse[np.uint64(k)]
+                state = people.state[i]
+                x = people.plain[0, state] + (people.plain[1, state] * people.exposure[i] if exposed else 0.0)
+                if _surely_moves(coarse, x):
+                    take(rules, people, hand, base + k, rules.leaving[np.uint64(rules.starts[state])], t + dt)
+                else:
+                    _decide(rules, people, mesh, hand, base + k, coarse, t, dt)
+
+
+@inlined
+def _surely_moves(coarse: int, x: float) -> bool:
+    """From 16 bits alone, by a series that lies just under the chance 1 - exp(-x)."""
+    return coarse + 1 < 65536 * x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24))))
 
 
 @inlined
@@ -53,24 +70,25 @@ def _screen(rules: Rules, people: People, hand: Hand, base: int, count: int, hor
     state, coarse, flags, key = people.state[base:], hand.coarse, hand.flags, people.keys[COARSE]
     for k in range((count + 3) // 4):
         hand.words[k] = bits_at(key, base // 4 + k)
-    for k in range((count + 7) // 8):
-        hand.packed[k] = 0
+    for k in range(min(count + 64, BLOCK)):
+        flags[k] = 0
     compartments, exposure = len(rules.among[0]), people.exposure[base if rules.meeting == LATTICE else 0 :]
-    for c in range(compartments if compartments <= _FEW else 0):
-        own, each, byte = people.bounds[0, c], people.bounds[1, c], np.uint8(c)
+    # The passes for each state add in 16 bits, which must not overflow.
+    narrow = compartments <= _FEW and people.bounds[FACTS, NARROW] > 0
+    for c in range(compartments if narrow else 0):
+        own, each, byte = np.uint16(people.bounds[0, c]), np.uint16(people.bounds[1, c]), np.uint8(c)
         if each:
             for k in range(count):
-                flags[k] |= (state[k] == byte) & (np.int32(coarse[k]) < np.int32(own + each * np.int32(exposure[k])))
+                flags[k] |= (state[k] == byte) & (coarse[k] < np.uint16(own + each * exposure[k]))
         elif own:
-            highest = np.uint16(own - 1)
             for k in range(count):
-                flags[k] |= (state[k] == byte) & (coarse[k] <= highest)
-    for k in range(count if compartments > _FEW else 0):
+                flags[k] |= (state[k] == byte) & (coarse[k] < own)
+    for k in range(0 if narrow else count):
         each = people.bounds[1, state[k]]
         flags[k] = coarse[k] < people.bounds[0, state[k]] + (each * exposure[k] if each else 0)
     due = people.due[base if len(people.due) else 0 :]
     for k in range(count if len(due) else 0):
-        flags[k] |= due[k] <= horizon
+        flags[k] |= due[k] <= np.float32(horizon)
 
 
 @inlined
@@ -89,10 +107,12 @@ def _decide(rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, coarse
             hand.fault[0], hand.fault[1] = flow, hazard
         rate += hazard
         hand.inputs[len(rules.growth) + k] = rate
-    fine = bits_at(people.keys[FINE], i)
-    # The time at which it would move. If that is within the step, a further draw picks the flow.
-    if exponential_of(np.uint64(coarse) << np.uint64(48) | fine >> np.uint64(16)) < rate * dt:
-        pick, k = unit(bits_at(fine, 1)) * rate, first
+    x = rate * dt
+    moves = _surely_moves(coarse, x)
+    if not moves and x > 0.0:
+        moves = exponential_of(np.uint64(coarse) << np.uint64(48) | bits_at(people.keys[FINE], i) >> np.uint64(16)) < x
+    if moves:
+        pick, k = unit(bits_at(people.keys[CHOICE], i)) * rate if last - first > 1 else 0.0, first
         while k < last - 1 and pick >= hand.inputs[len(rules.growth) + k]:
             k += 1
         take(rules, people, hand, i, rules.leaving[k], t + dt)
@@ -101,9 +121,20 @@ def _decide(rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, coarse
 
 
 @inlined
+def counts_suffice(rules: Rules, people: People) -> bool:
+    """Whether a cell's count of infectious neighbours says all, so that nobody looks at who they are."""
+    return (
+        rules.meeting == LATTICE
+        and people.bounds[FACTS, POOLED] > 0
+        and len(rules.infectious) == 1
+        and not len(rules.growth)
+    )
+
+
+@inlined
 def _infectious_share(rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, flow: int, t: float) -> float:
     first, last, neighbours = rules.flows[flow, FIRST_WEIGHT], rules.flows[flow, LAST_WEIGHT], mesh.offsets.shape[1]
-    if people.bounds[2, 0] and len(rules.infectious) == 1 and not len(rules.growth):
+    if counts_suffice(rules, people):
         return float(hand.other[len(rules.flows) + first] * people.exposure[i] / neighbours)
     z, y, x, kind = locate(mesh, i)
     weight = pool = 0.0
