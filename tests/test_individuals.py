@@ -154,9 +154,12 @@ def test_a_policy_from_control_runs_on_individuals(tmp_path):
         summary["burden"], abs=0.02 * summary["burden"] + 4 * summary["evaluated.burden.se"]
     )
     replayed = surto.run(policy.save(tmp_path).with_name("replay.yaml"), overrides={"simulate.engine": "individual"})
-    assert (
-        curve(replayed, "S")[20] == pytest.approx(curve(policy, "S")[20], rel=0.25) and curve(replayed, "S")[20] < 1500
+    uncontrolled = surto.run(
+        policy.save(tmp_path).with_name("replay.yaml"),
+        overrides={"simulate.engine": "ode", "model.parameters.vaccine": 0},
     )
+    assert curve(replayed, "R")[8] == pytest.approx(curve(policy, "R")[8], abs=4 * np.sqrt(8000) + 0.02 * 8000)
+    assert curve(uncontrolled, "R")[8] < curve(replayed, "R")[8] / 10
 
 
 @pytest.mark.parametrize(

@@ -153,6 +153,11 @@ def test_sheets_encodings_and_files_with_no_header(table):
     assert table("1,5;2\n3,5;4\n", header=False).numbers(1) == [1.5, 3.5]
 
 
+def test_a_mark_that_only_custom_decides_gets_a_note(table):
+    read = table(b"day,cases\n1,1.000\n")
+    assert read.numbers("cases") == [1.0] and "was read as 1, as is usual" in read.notes[0]
+
+
 def test_a_gzip_bomb_is_refused(table, monkeypatch):
     monkeypatch.setattr(limits, "TABLE_BYTES", 2**20)
     with pytest.raises(ScenarioError, match="limit of 1 MB"):
@@ -166,7 +171,7 @@ def test_a_gzip_bomb_is_refused(table, monkeypatch):
     st.integers(0, 4),
     st.sampled_from(["utf-8", "utf-16", "cp1252"]),
 )
-def test_numbers_in_any_locale_are_read_rightly_or_not_at_all(table, digits, delimiter, marks, places, encoding):
+def test_numbers_in_any_locale_are_read_rightly_or_the_doubt_is_told(table, digits, delimiter, marks, places, encoding):
     numbers = [n / 10**places for n in digits]
     cells = [f"{n:,.{places}f}".translate(str.maketrans(".,", marks)) for n in numbers]
     days = [date(2024, 1, 13) + timedelta(i) for i in range(len(cells))]
@@ -177,7 +182,7 @@ def test_numbers_in_any_locale_are_read_rightly_or_not_at_all(table, digits, del
     read = table(text.getvalue().encode(encoding), ["dia", "média"])
     assert [moment.date() for moment in read.dates("dia")] == days
     try:
-        assert read.numbers("média") == numbers
+        assert read.numbers("média") == numbers or (places in (0, 3) and "the option decimal" in read.notes[-1])
     except ScenarioError as error:
         assert "decimal: point" in str(error) and places in (0, 3)
 

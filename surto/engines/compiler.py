@@ -27,6 +27,7 @@ from surto.home import cache_home, private_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_KERNEL_FILES = ("engines/**/*.py", "control/sweeps.py", "fuzzy/kernel.py", "networks/*.py")
 # numba's cache folder is a global setting, read when a function is decorated.
 _lock = threading.RLock()
 _loaded: dict[str, Any] = {}
@@ -37,10 +38,9 @@ def _fingerprint() -> str:
     digest = hashlib.sha256()
     package = Path(limits.__file__).parent
     for path in [
-        *sorted((package / "engines").rglob("*.py")),
-        package / "control" / "sweeps.py",
-        package / "fuzzy" / "kernel.py",
         package / "limits.py",
+        package / "model" / "graph.py",
+        *sorted(path for glob in _KERNEL_FILES for path in package.glob(glob)),
     ]:
         digest.update(path.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name()
@@ -91,10 +91,10 @@ def kernel(function: Function) -> Function:
     return cast(Function, run)
 
 
-def bind(function: Callable[..., Any], *args: Any) -> Callable[..., Any]:
-    """A kernel with its arguments fixed but for two whole numbers at the end. It skips typing them at every call."""
+def bind(function: Callable[..., Any], *args: Any, trailing: int = 2) -> Callable[..., Any]:
+    """A kernel with its arguments fixed but for some whole numbers at the end. It skips typing them at every call."""
     compiled = vars(function)["compiled"]
-    _load(compiled, signature := tuple(map(numba.typeof, (*args, 0, 0))))
+    _load(compiled, signature := tuple(map(numba.typeof, (*args, *[0] * trailing))))
     return partial(compiled.overloads[signature].entry_point, *args)
 
 

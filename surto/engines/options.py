@@ -1,6 +1,6 @@
 """The engines' settings. A study checks these without importing an engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from surto.model.grid import Grid
 
@@ -24,3 +24,12 @@ class ChanceOptions:
     dt: float | None = None
     meeting: str = "mean_field"
     grid: Grid | None = None
+
+
+@dataclass(frozen=True)
+class NetworkOptions:
+    per_contact: bool = False
+    # With none, time is continuous.
+    dt: float | None = None
+    # Nodes whose first compartment is given.
+    named: dict[int, int] = field(default_factory=dict)

@@ -46,6 +46,11 @@ class Flow:
     dwell_shape: float = 0.0
 
     @property
+    def target(self) -> str:
+        """Where an individual goes: nowhere for a death, and back to its source if nothing changes."""
+        return next((name for name, step in self.change.items() if step > 0), "" if self.change else self.source)
+
+    @property
     def label(self) -> str:
         if self.name:
             return f"the flow {quote(self.name)}"

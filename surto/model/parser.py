@@ -36,6 +36,7 @@ _COMPARE: dict[str, Callable[[Expr, Expr], Expr]] = {
     "!=": lambda a, b: apply("ne", a, b),
 }
 _ARITY = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "abs": 1, "clip": 3, "min": None, "max": None}
+BUILT_IN = (*_ARITY, "pi")
 _HINTS = {
     ",": "write decimals with a point and no thousands mark",
     "=": "compare with ==",
@@ -59,6 +60,10 @@ def parse(text: str, place: str, time_of: DateReader) -> tuple[Expr, list[str]]:
 
 def names_in(text: str) -> list[str]:
     return [token.group() for token in _TOKEN.finditer(text) if token.lastgroup == "name"]
+
+
+def rename(text: str, old: str, new: str) -> str:
+    return _TOKEN.sub(lambda token: new if token.group() == old else token.group(), text)
 
 
 class _Parser:

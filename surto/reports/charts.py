@@ -1,6 +1,6 @@
 """The charts of a result, chosen by the tables that it has."""
 
-from surto.reports import analysis_charts, comparison_charts, control_charts, series_charts
+from surto.reports import analysis_charts, comparison_charts, control_charts, network_charts, series_charts
 from surto.reports.plotting import Chart
 from surto.result import Result
 
@@ -12,6 +12,10 @@ _DRAWN_BY = {
     "map": analysis_charts.map_charts,
     "phase_field": analysis_charts.phase_charts,
     "indices": analysis_charts.index_charts,
+    "reductions": network_charts.strategy_charts,
+    "layout": network_charts.network_charts,
+    "degrees": network_charts.degree_charts,
+    "spread": network_charts.town_charts,
     "residuals": comparison_charts.comparison_charts,
     "sweep": series_charts.sweep_charts,
     "series": series_charts.series_charts,

@@ -9,7 +9,7 @@ from surto.result import Figure, Result, plain_cells
 _STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
 _KINDS = {"peak": "peak", "peak_time": "at t", "final": "final", "total": "total"}
 # Tables that are the answer itself, and so are shown with the summary.
-LEADING = ("equilibria", "pulses")
+LEADING = ("equilibria", "pulses", "chosen")
 
 
 def shown(value: Figure) -> str:

@@ -41,6 +41,7 @@ def film(frames: Sequence[Frame]) -> dict[str, Any] | None:
     notes += [f"One cell in {stride} is drawn along each side."] * (stride > 1)
     cells = np.array([picture[::stride, ::stride] for picture in pictures])
     return {
+        "title": "The grid",
         "rows": cells.shape[1],
         "columns": cells.shape[2],
         "shape": "history" if len(first.size) == 1 else first.cell_shape if stride == 1 else "square",

@@ -1,5 +1,6 @@
 """The report: one HTML file that needs no network."""
 
+import json
 from importlib.resources import files
 
 import jinja2
@@ -8,11 +9,13 @@ import yaml
 from surto.reports.charts import charts
 from surto.reports.digest import LEADING, digest, text_rows
 from surto.reports.film import film
+from surto.reports.town_map import town_map
 from surto.result import Result, row_count
 
 # Longer tables are left to their CSV files.
 _SHOWN_ROWS = 60
 _SHOWN_COLUMNS = 24
+_SHOWN_SCENARIO = 200_000
 
 
 def render_page(result: Result) -> str:
@@ -33,12 +36,18 @@ def render_page(result: Result) -> str:
             charts=charts(result),
             digest=digest(result),
             is_ensemble=result.summary.get("replicates", 1) != 1,
-            film=film(result.frames),
+            film=film(result.frames) or town_map(result),
             player=files("surto.reports").joinpath("player.js").read_text(encoding="utf-8"),
             tables=tables,
             leading=LEADING,
             provenance=result.provenance,
-            scenario=yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
+            scenario=_scenario_text(scenario),
             plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
         )
     )
+
+
+def _scenario_text(scenario: dict[str, object]) -> str:
+    if len(json.dumps(scenario)) > _SHOWN_SCENARIO:
+        return "With its data it is too long to show here. It is in provenance.json."
+    return yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)

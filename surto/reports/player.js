@@ -1,4 +1,4 @@
-// Plays the frames that film.py packed.
+// Plays the frames that film.py or town_map.py packed.
 (async () => {
   const player = document.querySelector(".player");
   const film = JSON.parse(player.querySelector("script").textContent);
@@ -21,9 +21,11 @@
       return [[x / 2, (y + 1 - down) * HEIGHT], [x / 2 + 1, (y + 1 - down) * HEIGHT], [x / 2 + 0.5, (y + down) * HEIGHT]];
     },
   }[shape];
-  const [width, height] = !corners ? [columns, lines]
-    : shape === "hexagonal" ? [columns + 0.5, (rows + 1 / 3) * HEIGHT] : [(columns + 1) / 2, rows * HEIGHT];
-  const zoom = corners ? 1100 / Math.max(width, height) : 1;
+  const outlines = film.polygons ?? (corners && Array.from({length: rows * columns}, (_, i) => [corners(Math.floor(i / columns), i % columns)]));
+  const extent = axis => outlines.flat(2).reduce((most, point) => Math.max(most, point[axis]), 1);
+  const [width, height] = outlines ? [extent(0), extent(1)] : [columns, lines];
+  const zoom = outlines ? 1100 / Math.max(width, height) : 1;
+  if (outlines) canvas.style.imageRendering = "auto";
   [canvas.width, canvas.height] = [Math.ceil(width * zoom), Math.ceil(height * zoom)];
   canvas.style.width = `${Math.min(isHistory ? 44 : 34, 34 * width / height)}rem`;
 
@@ -38,18 +40,23 @@
 
   function drawPolygons(frame) {
     pen.clearRect(0, 0, canvas.width, canvas.height);
-    for (let i = 0; i < rows * columns; i++) {
+    pen.strokeStyle = "#7d8994";
+    outlines.forEach((rings, i) => {
       pen.fillStyle = film.colours[cells[frame * rows * columns + i]];
-      pen.beginPath();
-      for (const [x, y] of corners(Math.floor(i / columns), i % columns)) pen.lineTo(x * zoom, y * zoom);
-      pen.fill();
-    }
+      for (const ring of rings) {
+        pen.beginPath();
+        for (const [x, y] of ring) pen.lineTo(x * zoom, y * zoom);
+        pen.closePath();
+        pen.fill();
+        if (film.polygons) pen.stroke();
+      }
+    });
   }
 
   function show(frame) {
-    (corners ? drawPolygons : drawPixels)(frame);
+    (outlines ? drawPolygons : drawPixels)(frame);
     slider.value = frame;
-    clock.textContent = `t = ${film.times[frame]}`;
+    clock.textContent = film.dates?.[frame] ?? `t = ${film.times[frame]}`;
     player.querySelectorAll(".count").forEach((cell, state) => cell.textContent = film.counts[frame][state].toLocaleString("en"));
   }
 

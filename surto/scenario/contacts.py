@@ -18,15 +18,15 @@ from surto.v1.table_pb2 import Source
 _PLACE = "model.groups"
 
 
-def _read_options(source: Source) -> ReadOptions:
+def read_options(source: Source) -> ReadOptions:
     for key in sorted(set(given(source)) - {"file", *READ_OPTIONS}):
-        raise ScenarioError(f"{key} has no effect on a matrix; remove it")
+        raise ScenarioError(f"{key} has no effect here; remove it")
     return ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
 
 
 def attach_matrix(matrix: model_pb2.Matrix, folder: Path) -> None:
     """Replaces the file by its rows."""
-    table = read_table(folder / matrix.data.file, header=False, options=_read_options(matrix.data))
+    table = read_table(folder / matrix.data.file, header=False, options=read_options(matrix.data))
     columns = [_complete(table, column) for column in range(1, len(table.header) + 1) if any(table.texts(column))]
     matrix.Clear()
     for row in zip(*columns, strict=True):
@@ -36,7 +36,7 @@ def attach_matrix(matrix: model_pb2.Matrix, folder: Path) -> None:
 def attach_contacts(groups: model_pb2.Groups, folder: Path) -> None:
     """Replaces the file by its rows. Labels that are the groups' names decide the order; any others are skipped."""
     source, count = groups.contacts.data, len(groups.sizes)
-    options = _read_options(source)
+    options = read_options(source)
     table = read_table(folder / source.file, header=False, options=options)
     header = [""] * len(table.header)
     headed = read_table(folder / source.file, options=options)

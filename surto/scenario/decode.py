@@ -8,7 +8,7 @@ from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote, remedy
 from surto.scenario.document import Node
-from surto.scenario.schema import Field, fields_by_key, is_keyed, join, stand_in, words
+from surto.scenario.schema import Field, fields_by_key, is_keyed, join, rest_of, stand_in, words
 from surto.v1.table_pb2 import Column
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -41,9 +41,20 @@ def fill(message: Message, node: Node, place: str = "", named: bool = False) -> 
 
 def _fill_fields(message: Message, entries: dict[str, Node], place: str, named: bool) -> None:
     fields = {key: field for key, field in fields_by_key(message.DESCRIPTOR).items() if not (named and key == "name")}
+    rest, inner = rest_of(message.DESCRIPTOR), {}
+    if rest:
+        inner = {} if rest.is_repeated else fields_by_key(rest.message_type)
+        others = {
+            key: child
+            for key, child in entries.items()
+            if key not in fields and (key in inner or (rest.is_repeated and isinstance(child.value, list)))
+        }
+        entries = {key: child for key, child in entries.items() if key not in others}
+        if others:
+            _assign(message, rest, Node(others), place)
     for key, child in entries.items():
         if key not in fields:
-            advice = remedy(key, fields)
+            advice = remedy(key, [*fields, *inner])
             if child.value is None and re.fullmatch(r"[0-9]+|.*\)", key):
                 advice = (
                     "inside { } a comma ends the value, so use a decimal point, and quote an expression with commas"
@@ -133,7 +144,8 @@ def _fill_column(column: Column, node: Node, place: str) -> None:
     if not isinstance(node.value, list):
         raise _wrong_kind("a list", place, node)
     cells = ["" if cell.value in (None, "nan") else _text(cell, place).strip() for cell in node.value]
-    if all(_NUMBER.fullmatch(cell) for cell in cells if cell):
+    # A leading zero marks a code.
+    if all(_NUMBER.fullmatch(cell) and not re.match("0[0-9]", cell) for cell in cells if cell):
         column.numbers.values.extend(float(cell or "nan") for cell in cells)
     else:
         column.texts.values.extend(cells)

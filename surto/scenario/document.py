@@ -132,6 +132,8 @@ def from_python(value: object, depth: int = 0) -> Node:
         raise ScenarioError(f"the scenario is nested deeper than the limit of {limits.SCENARIO_DEPTH}")
     if isinstance(value, date):
         return Node(value.isoformat().removesuffix("T00:00:00"))
+    if hasattr(value, "edges") and hasattr(value, "adj"):
+        return from_python(_network(value), depth + 1)
     if isinstance(value, Mapping) or hasattr(value, "columns"):  # A data frame is a mapping of columns.
         return Node({str(key): from_python(item, depth + 1) for key, item in value.items()})  # type: ignore[attr-defined]
     if hasattr(value, "tolist"):
@@ -141,3 +143,16 @@ def from_python(value: object, depth: int = 0) -> Node:
     if value is None or isinstance(value, str | numbers.Real | os.PathLike):
         return Node(None if value is None else str(value))
     raise ScenarioError(f"a scenario cannot hold a {type(value).__name__}; use numbers, text, lists and mappings")
+
+
+def _network(graph: Any) -> dict[str, Any]:
+    """A networkx graph. Its edges keep their weights if any has one."""
+    index, edges = {node: i for i, node in enumerate(graph)}, list(graph.edges(data="weight"))
+    weights = (
+        [1 if weight is None else weight for *_, weight in edges] if any(edge[2] is not None for edge in edges) else []
+    )
+    return {
+        "nodes": list(map(str, index)),
+        "ends": [index[node] for edge in edges for node in edge[:2]],
+        "weights": weights,
+    }

@@ -1,5 +1,6 @@
 """Reads the files that a scenario names into the scenario itself. Only the columns that it uses go in."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,16 @@ from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
 from surto.scenario.contacts import attach_contacts, attach_matrix
+from surto.scenario.network_files import attach_network
+from surto.scenario.place_files import attach_boundaries, columns_of
 from surto.scenario.schema import walk
+from surto.tables.layout import positions
 from surto.tables.options import READ_OPTIONS, ReadOptions
 from surto.tables.reader import UserTable, read_table
+from surto.v1.cities_pb2 import Boundaries, Lines, Links, Places, Timetable, Weather
 from surto.v1.grid_pb2 import GridStart
-from surto.v1.model_pb2 import Groups, Matrix, Model
+from surto.v1.model_pb2 import Groups, Model
+from surto.v1.network_pb2 import Network
 from surto.v1.table_pb2 import Source
 
 
@@ -28,26 +34,46 @@ def attach_files(scenario: Message, folder: Path) -> None:
             elif isinstance(message, GridStart) and message.map.data.file:
                 place = f"{place}.map"
                 attach_matrix(message.map, folder)
-            elif isinstance(message, Source) and message.file and isinstance(holder, Model):
-                _attach(message, [trait.column for trait in holder.traits], folder)
-            elif isinstance(message, Source) and message.file and not isinstance(holder, Matrix):
-                if not message.time:
-                    raise ScenarioError("say which column holds the dates or times, with time")
-                _attach(message, [entry.column or entry.name for entry in getattr(holder, "observe", [])], folder)
+            elif isinstance(message, Boundaries) and message.file:
+                attach_boundaries(message, folder)
+            elif isinstance(message, Source) and message.file:
+                _attach_for(holder, message, folder)
         except ScenarioError as error:
             raise ScenarioError(error.problem, place) from None
 
 
-def _attach(source: Source, observed: list[str], folder: Path) -> None:
+def _attach_for(holder: Any, source: Source, folder: Path) -> None:
+    if isinstance(holder, Network):
+        attach_network(holder, folder)
+    elif isinstance(holder, Model):
+        _attach(source, folder, [], [trait.column for trait in holder.traits])
+    elif isinstance(holder, Places | Links | Lines | Timetable):
+        _attach(source, folder, *columns_of(holder))
+    elif not source.time:
+        raise ScenarioError("say which column holds the dates or times, with time")
+    elif isinstance(holder, Weather):
+        _attach(source, folder, *columns_of(holder))
+    else:
+        _attach(source, folder, [], [entry.column or entry.name for entry in getattr(holder, "observe", [])])
+
+
+def _attach(
+    source: Source, folder: Path, texts: list[str], numbers: list[str], optional: Sequence[tuple[str, bool]] = ()
+) -> None:
     if source.columns:
         raise ScenarioError("it has both file and columns; keep one")
-    measured = [name for name in dict.fromkeys([source.column, *observed]) if name and name != source.time]
+    is_numeric = dict.fromkeys([source.column, *numbers], True) | dict.fromkeys(texts, False)
     options = ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
-    table = read_table(folder / source.file, [name for name in (source.time, *measured) if name], options=options)
+    table = read_table(folder / source.file, list(filter(None, [source.time, *is_numeric])), options=options)
     if source.time:
         _add_times(source, table)
-    for name in measured:
-        source.columns.add(name=name).numbers.values.extend(table.numbers(name))
+    for name, numeric in (
+        {name: kind for name, kind in optional if positions(table.header, name)} | is_numeric
+    ).items():
+        if name and name != source.time and numeric:
+            source.columns.add(name=name).numbers.values.extend(table.numbers(name))
+        elif name and name != source.time:
+            source.columns.add(name=name).texts.values.extend(table.texts(name))
     source.origin = table.name
     source.notes.extend(table.notes)
     for name in ("file", *READ_OPTIONS):

@@ -100,6 +100,8 @@ def region_parameters(entry: grid_pb2.Region, place: str) -> dict[str, float]:
 
 
 def _start(given: grid_pb2.GridStart, grid: Grid, states: int, default: str, place: str) -> Start:
+    for entry in given.nodes:
+        raise ScenarioError(f"unknown key {quote(entry.name)}; use centre, share, cells or map", place)
     placement = given.WhichOneof("placement")
     if (placement and given.cells) or (placement == "centre" and not given.centre):
         raise ScenarioError("give one of centre: true, share, cells and map", place)

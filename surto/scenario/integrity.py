@@ -12,6 +12,7 @@ from surto.errors import ScenarioError, quote
 from surto.scenario.loader import require_format
 from surto.scenario.schema import Field, given, is_keyed, join, key_of, walk
 from surto.tables.options import READ_OPTIONS
+from surto.v1.cities_pb2 import Boundaries
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.table_pb2 import Numbers, Source, Texts
 
@@ -30,6 +31,8 @@ def check_integrity(scenario: Scenario) -> None:
 def _check_message(message: Message, place: str) -> None:
     if len(unknown_fields.UnknownFieldSet(message)):
         raise ScenarioError("it has a field that this version does not know; upgrade Surto", place)
+    if isinstance(message, Boundaries) and (message.file or message.id):
+        raise ScenarioError("a server opens no files; read it and send its outlines", join(place, "file"))
     if isinstance(message, Source):
         for key in {"file", *READ_OPTIONS}.intersection(given(message)):
             problem = "a server opens no files; read it and send its columns" if message.file else "it needs a file"
@@ -44,7 +47,8 @@ def _check_field(field: Field, items: Any, place: str) -> None:
         name, count = Counter(item.name for item in items).most_common(1)[0]
         if count > 1:
             raise ScenarioError(f"{quote(name)} is repeated; keep one", place)
-    for item in items:
+    is_whole = field.type in (field.TYPE_INT64, field.TYPE_UINT64)
+    for item in () if is_whole else items:
         if isinstance(item, str):
             limits.require_within(len(item), limits.TEXT_LENGTH, "characters", place)
         elif isinstance(item, float) and not math.isfinite(item):

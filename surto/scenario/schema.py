@@ -22,11 +22,19 @@ def fields_by_key(message: Descriptor) -> dict[str, Field]:
     return {key_of(field): field for field in message.fields}
 
 
+def _mark(field: Field) -> int:
+    return int(field.GetOptions().Extensions[spelling_pb2.shorthand])
+
+
 def is_keyed(field: Field) -> bool:
-    return bool(
-        field.GetOptions().Extensions[spelling_pb2.shorthand]
-        in (spelling_pb2.SHORTHAND_KEYED, spelling_pb2.SHORTHAND_ENTRIES)
-    )
+    keyed = (spelling_pb2.SHORTHAND_KEYED, spelling_pb2.SHORTHAND_ENTRIES, spelling_pb2.SHORTHAND_REST)
+    return bool(field.is_repeated) and _mark(field) in keyed
+
+
+@cache
+def rest_of(message: Descriptor) -> Field | None:
+    """The field that takes the keys which the message does not know."""
+    return next((field for field in message.fields if _mark(field) == spelling_pb2.SHORTHAND_REST), None)
 
 
 def stand_in(message: Descriptor, kind: type) -> Field | None:
@@ -74,7 +82,11 @@ def walk(message: Message, place: str = "") -> Iterator[tuple[Message, str]]:
     for field, value in message.ListFields():
         if field.message_type is None:
             continue
-        here = place if field is stand_in(message.DESCRIPTOR, dict) else join(place, key_of(field))
+        here = (
+            place
+            if field in (stand_in(message.DESCRIPTOR, dict), rest_of(message.DESCRIPTOR))
+            else join(place, key_of(field))
+        )
         if not field.is_repeated:
             yield from walk(value, here)
             continue

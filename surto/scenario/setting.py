@@ -1,7 +1,7 @@
 """The part of a scenario that every study shares: its model, checked and on its clock."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -42,6 +42,10 @@ class Variant:
     has_individuals: bool = False
     overlay: model_pb2.Model | None = None
     place: str = ""
+    # The value of `population`, unless the scenario gives one.
+    population: float | None = None
+    # Changes the model as written, before it is checked.
+    edit: Callable[[ModelSpec], None] = lambda spec: None
     # Multiplies every initial count.
     scale: float = 1.0
     # Parameters that become traits, because they differ from place to place.
@@ -79,6 +83,12 @@ def read_setting(
     spec.inherited = spec.preset_parameters - {parameter.name for layer, _ in layers for parameter in layer.parameters}
     for layer, place in layers:
         _overlay(spec, layer, place, clock, warnings)
+    if variant.population is not None and "population" not in spec.parameters.keys() - spec.inherited:
+        spec.parameters["population"], spec.inherited = (
+            Written(repr(variant.population), "model"),
+            spec.inherited | {"population"},
+        )
+    variant.edit(spec)
     for name, trait in variant.local.items():
         spec.parameters.pop(name, None)
         spec.traits[name] = trait

@@ -6,11 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
+from surto import limits
 from surto.arrays import Floats
 from surto.clock import Clock
 from surto.errors import ScenarioError, quote, remedy
 from surto.model.spec import Series
 from surto.scenario.schema import given, word_of
+from surto.tables.layout import text_of
 from surto.v1.table_pb2 import Column, Source
 
 
@@ -79,15 +81,50 @@ def _times(column: Column, clock: Clock, place: str) -> Floats:
     return np.array([clock.time_of(moment, place) for moment in moments])
 
 
-def complete_columns(source: Source, names: Sequence[str], place: str) -> list[Floats]:
+def complete_columns(source: Source, names: Sequence[str], place: str, gaps: bool = False) -> list[Floats]:
     """For a table that has no times, and may have no gaps."""
     refuse_keys(source, {"time", "column", "interpolate", "combine"}, place)
-    rows = len(_column(source, names[0], place).numbers.values)
+    rows = max(
+        len(column.numbers.values) + len(column.texts.values)
+        for column in (_column(source, names[0], place), *source.columns)
+    )
     columns = [_numbers(_column(source, name, place), rows, place) for name in names]
     for name, values in zip(names, columns, strict=True):
-        if not rows or np.isnan(values).any():
-            raise ScenarioError(f"the column {quote(name)} has gaps, or no rows; give everyone a value", place)
+        if not gaps and np.isnan(values).any():
+            raise ScenarioError(
+                f"the column {quote(name)} has no value in row {np.isnan(values).argmax() + 1}; fill it in", place
+            )
     return columns
+
+
+def text_column(source: Source, name: str, place: str) -> list[str]:
+    """Codes that were written inline may have been taken for numbers."""
+    if not source.columns:
+        raise ScenarioError("it has no data; give a file, or columns", place)
+    column = _column(source, name, place)
+    cells = [*column.texts.values, *(text_of(value) if value == value else "" for value in column.numbers.values)]
+    if any(len(other.texts.values) + len(other.numbers.values) != len(cells) for other in source.columns):
+        raise ScenarioError("its columns have different lengths", place)
+    for cell in cells:
+        if len(cell) > limits.TEXT_LENGTH or "\0" in cell:
+            raise ScenarioError(f"{quote(cell)} is too long, or is not text", place)
+    return cells
+
+
+def rows_where(source: Source, rows: Sequence[int]) -> Source:
+    some = Source(
+        time=source.time,
+        column=source.column,
+        interpolate=source.interpolate,
+        combine=source.combine,
+        notes=source.notes,
+    )
+    for column in source.columns:
+        kind = column.WhichOneof("cells") or "numbers"
+        getattr(some.columns.add(name=column.name), kind).values.extend(
+            getattr(column, kind).values[row] for row in rows
+        )
+    return some
 
 
 def refuse_keys(source: Source, keys: set[str], place: str) -> None:

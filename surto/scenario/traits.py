@@ -29,6 +29,8 @@ def _trait(trait: model_pb2.Trait, columns: dict[str, Floats], place: str) -> Tr
     if law == "time_in_state" and (trait.growth or trait.HasField("newborn")):
         raise ScenarioError("the time in a state takes neither growth nor newborn", place)
     values = columns[trait.column] if law == "column" else _values(trait, law, f"{place}.{law}")
+    if not len(values):
+        raise ScenarioError("the table of people has no rows", place)
     weights = np.array(trait.weights)
     if len(weights) and (law != "choice" or len(weights) != len(values) or weights.min() < 0 or not weights.any()):
         raise ScenarioError("give one weight of 0 or more for each value of choice", f"{place}.weights")

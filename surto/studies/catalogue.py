@@ -25,6 +25,10 @@ ROUTES = {
     "simulate": Route("simulate", "stochastic", "ensemble:Ensemble"),
     "automaton": Route("automaton", "stochastic", "automaton:Automaton"),
     "compare": Route("compare", "stochastic", "compare:Compare"),
+    "simulate/network": Route("simulate", "network", "ensemble:Ensemble"),
+    "describe": Route("describe", "network", "describe:Describe"),
+    "immunise": Route("immunise", "network", "immunise:Immunise"),
+    "cities": Route("cities", "network", "cities:Cities"),
     "fit": Route("fit", "ode", "fit:Fit"),
     "analyse": Route("analyse", "ode", "analyse:Analyse"),
     "sensitivity": Route("sensitivity", "ode", "sensitivity:Sensitivity"),
@@ -38,5 +42,4 @@ def route_of(scenario: Scenario) -> Route:
     if study is None:
         studies = ", ".join(dict.fromkeys(route.study for route in ROUTES.values()))
         raise ScenarioError(f"the scenario names no study; add one of {studies}")
-    is_ode = study == "simulate" and word_of(scenario.simulate, "engine") in ("", "ode")
-    return ROUTES["simulate/ode" if is_ode else study]
+    return ROUTES.get(f"{study}/{word_of(scenario.simulate, 'engine') or 'ode'}") or ROUTES[study]

@@ -41,7 +41,13 @@ class _Run:
             f"{place}.model",
             "all runs share this with the scenario's model",
         )
-        alone = Scenario(model=scenario.model, time=scenario.time, seed=scenario.seed, simulate=variant.simulate)
+        alone = Scenario(
+            model=scenario.model,
+            time=scenario.time,
+            seed=scenario.seed,
+            network=scenario.network,
+            simulate=variant.simulate,
+        )
         maker = Trajectory if word_of(variant.simulate, "engine") in ("", "ode") else Ensemble
         with _within(place):
             self.study = maker(alone, Variant(overlay=variant.model, place=f"{place}.model", scale=self.scale))

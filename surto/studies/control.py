@@ -60,7 +60,7 @@ class Control:
         self.replicates = 0
         if options.HasField("evaluate"):
             self.engine = ChanceOptions(word_of(options.evaluate, "engine") or "gillespie")
-            if self.engine.engine in ("ode", "lattice"):
+            if self.engine.engine in ("ode", "lattice", "network"):
                 raise ScenarioError(
                     "it has no chance in it, or is not well mixed; use gillespie", "control.evaluate.engine"
                 )

@@ -23,6 +23,7 @@ _TAKES = {
     "ode": {*_ALL, "method", "dt", "rtol", "atol", "sweep"},
     "gillespie": {*_CHANCE, "show_grid"},
     "rejection": {*_CHANCE, "show_grid"},
+    "network": {*_CHANCE, "dt", "start", "per_contact"},
     "tau_leap": {*_CHANCE, "epsilon"},
     "individual": {*_CHANCE, "dt", "meeting"},
     "lattice": {*_CHANCE, "dt", "size", "cell_shape", "neighbourhood", "radius", "edges", "start", "regions", "frames"},

@@ -8,6 +8,7 @@ import numpy as np
 
 from surto import limits
 from surto.arrays import Array, Floats
+from surto.engines.options import NetworkOptions
 from surto.errors import ScenarioError
 from surto.frames import frame_rows, make_frame
 from surto.model.groups import member
@@ -18,9 +19,11 @@ from surto.model.variants import average_person
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.grids import region_parameters
+from surto.scenario.networks import read_network
 from surto.scenario.setting import Variant, read_setting
 from surto.studies.crowd import crowd_frames
 from surto.studies.engine_options import STEPPED, chance_options, engine_of
+from surto.studies.network_model import named_nodes, require_fits
 from surto.studies.replicated import Layout, Replication, Sampler
 from surto.studies.series import coarse_grid_warning
 from surto.studies.simulation import Simulation
@@ -38,7 +41,11 @@ class Ensemble(Simulation):
     def __init__(self, scenario: Scenario, variant: Variant | None = None) -> None:
         options, self.seed, self.shows_crowd = scenario.simulate, scenario.seed, scenario.simulate.show_grid
         variant = replace(variant or Variant(), has_individuals=engine_of(options) in STEPPED)
+        notes: list[str] = []
+        self.contacts = read_network(scenario, notes) if engine_of(options) == "network" else None
+        variant = replace(variant, population=self.contacts.size if self.contacts else None)
         super().__init__(scenario, replace(variant, local=_local_parameters(scenario, variant)))
+        self.warnings += notes
         replicates = count_option(options, "replicates", 1, limits.REPLICATES, "simulate")
         self.frames = count_option(options, "frames", limits.FRAMES, limits.FRAMES, "simulate", least=0)
         self.values = self.model.values()
@@ -48,6 +55,10 @@ class Ensemble(Simulation):
         self.start = whole_start(self.model, self.values, self.warnings)
         self.people = self.start[: len(self.model.compartments)].sum()
         self.options = chance_options(options, self.model, self.start, self.clock.end)
+        if self.contacts:
+            require_fits(self.model, self.start, self.contacts)
+            named = named_nodes(options.start, self.model, self.start, self.contacts, self.warnings)
+            self.on_network = NetworkOptions(options.per_contact, self.options.dt, named)
         if self.shows_crowd:
             limits.require_within(
                 len(self.model.compartments), limits.INDIVIDUAL_COMPARTMENTS, "compartments", "simulate.show_grid"
@@ -86,13 +97,22 @@ class Ensemble(Simulation):
             return float(3e-10 * updates + 2e-8 * jumps + 3e-4 + recording)
         if engine == "gillespie":
             return jumps * (3e-7 if self.model.states else 2e-9 + 3e-10 * flows) + recording
-        return (min(jumps, 5000) * 1e-7 * (flows + 1) if engine == "tau_leap" else jumps * 2e-7) + recording
+        return (
+            (min(jumps, 5000) * 1e-7 * (flows + 1) if engine == "tau_leap" else jumps * 2e-7)
+            + recording
+            + 3e-5 * bool(self.contacts)
+        )
 
     def engine(self, monitor: Monitor, dt: float | None = None) -> tuple["Engine", dict[str, float]]:
         """With the facts about it that a result reports."""
         from surto.engines.agents.simulator import Agents
         from surto.engines.stochastic import stochastic_engine
 
+        if self.contacts:
+            from surto.engines.network.simulator import OnNetwork
+
+            run = (self.model, self.values, self.start, self.clock.outputs(), self.clock.end)
+            return OnNetwork(*run, self.contacts.make(), self.on_network, monitor), {}
         options = replace(self.options, dt=dt or self.options.dt)
         engine = stochastic_engine(
             self.model, self.values, self.start, self.clock.outputs(), self.clock.end, options, monitor
@@ -144,11 +164,11 @@ class Ensemble(Simulation):
         names, times = legend(self.model), self.clock.outputs()
         counts = states[:, [self.model.compartments.index(name) for name in names[:-1]]]
         limits.require_within(most := counts.sum(axis=1).max(), limits.GRID_CELLS, "individuals", "simulate.show_grid")
-        ends = [
-            (flow.source, next((name for name, step in flow.change.items() if step > 0), ""))
+        routes = [
+            (names.index(flow.source), names.index(flow.target))
             for flow in self.model.flows
+            if flow.source and flow.target and flow.change
         ]
-        routes = [(names.index(source), names.index(target)) for source, target in ends if source and target]
         shown = frame_rows(len(times), int(most) + 1)
         for number, cells in enumerate(crowd_frames(counts[shown], routes, self.seed)):
             monitor.show(make_frame(number, times[shown[number]], cells, "square", names))

@@ -15,9 +15,11 @@ from surto.monitor import Monitor
 from surto.result import Result
 from surto.scenario.encode import to_plain
 from surto.scenario.integrity import check_integrity
+from surto.scenario.schema import word_of
 from surto.studies.catalogue import route_of
 from surto.studies.study import Part, Study
 from surto.v1.scenario_pb2 import Scenario
+from surto.v1.simulate_pb2 import ENGINE_NETWORK
 
 
 def with_seed(scenario: Scenario) -> Scenario:
@@ -30,6 +32,11 @@ def with_seed(scenario: Scenario) -> Scenario:
 
 def check_study(scenario: Scenario) -> Study:
     check_integrity(scenario)
+    simulations = [scenario.simulate, *(run.simulate for run in scenario.compare.runs)]
+    engines = [word_of(each, "engine") for each in simulations]
+    on_network = "network" in engines or ENGINE_NETWORK in scenario.compare.engines
+    if scenario.HasField("network") and not (on_network or route_of(scenario).study in ("describe", "immunise")):
+        raise ScenarioError("this study does not use it; remove it, or use engine: network", "network")
     module, name = route_of(scenario).maker.split(":")
     study: Study = getattr(import_module(f"surto.studies.{module}"), name)(scenario)
     return study

@@ -71,8 +71,11 @@ def choose_decimal(cells: Sequence[Cell], others: Iterable[Cell], usual: str) ->
     if one_mark and large and usual != as_decimal and elsewhere != [as_decimal]:
         shown = f"{quote(sample)} was read as {value(sample, as_thousands):g}, in line with the other values"
         return as_thousands, f"{shown}; the option decimal settles it"
-    if one_mark and (elsewhere == [as_decimal] or (usual == as_decimal and not large)):
+    if one_mark and elsewhere == [as_decimal]:
         return as_decimal, ""
+    if one_mark and usual == as_decimal and not large:
+        shown = f"{quote(sample)} was read as {value(sample, as_decimal):g}, as is usual in such a file"
+        return as_decimal, f"{shown}; the option decimal settles it"
     either = f"{value(sample, as_decimal):g} or {value(sample, as_thousands):g}"
     raise ScenarioError(f"{quote(sample)} could be {either}; add the option decimal: point or decimal: comma")
 

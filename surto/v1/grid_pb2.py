@@ -27,29 +27,35 @@ from surto.v1 import spelling_pb2 as surto_dot_v1_dot_spelling__pb2
 from surto.v1 import table_pb2 as surto_dot_v1_dot_table__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13surto/v1/grid.proto\x12\x08surto.v1\x1a\x14surto/v1/model.proto\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\x8e\x01\n\tGridStart\x12\x10\n\x06\x63\x65ntre\x18\x01 \x01(\x08H\x00\x12\x0f\n\x05share\x18\x02 \x01(\x01H\x00\x12\x1f\n\x03map\x18\x03 \x01(\x0b\x32\x10.surto.v1.MatrixH\x00\x12 \n\x05\x63\x65lls\x18\x04 \x03(\x0b\x32\x11.surto.v1.Numbers\x12\x0e\n\x06region\x18\x05 \x01(\tB\x0b\n\tplacement\"u\n\x06Region\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x17\n\x05\x66irst\x18\x02 \x03(\x03\x42\x08\xd2\xf3\x18\x04\x66rom\x12\x14\n\x04last\x18\x03 \x03(\x03\x42\x06\xd2\xf3\x18\x02to\x12.\n\nparameters\x18\x04 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\"s\n\x05\x46rame\x12\x0e\n\x06number\x18\x01 \x01(\x05\x12\t\n\x01t\x18\x02 \x01(\x01\x12\x0c\n\x04size\x18\x03 \x03(\x05\x12\x12\n\ncell_shape\x18\x04 \x01(\t\x12\x0e\n\x06states\x18\x05 \x03(\t\x12\x0e\n\x06\x63ounts\x18\x06 \x03(\x03\x12\r\n\x05\x63\x65lls\x18\x07 \x01(\x0c*s\n\tCellShape\x12\x1a\n\x16\x43\x45LL_SHAPE_UNSPECIFIED\x10\x00\x12\x15\n\x11\x43\x45LL_SHAPE_SQUARE\x10\x01\x12\x18\n\x14\x43\x45LL_SHAPE_HEXAGONAL\x10\x02\x12\x19\n\x15\x43\x45LL_SHAPE_TRIANGULAR\x10\x03*f\n\rNeighbourhood\x12\x1d\n\x19NEIGHBOURHOOD_UNSPECIFIED\x10\x00\x12\x17\n\x13NEIGHBOURHOOD_MOORE\x10\x01\x12\x1d\n\x19NEIGHBOURHOOD_VON_NEUMANN\x10\x02*Y\n\x05\x45\x64ges\x12\x15\n\x11\x45\x44GES_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x45\x44GES_PERIODIC\x10\x01\x12\x14\n\x10\x45\x44GES_REFLECTING\x10\x02\x12\x0f\n\x0b\x45\x44GES_FIXED\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13surto/v1/grid.proto\x12\x08surto.v1\x1a\x14surto/v1/model.proto\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\xb6\x01\n\tGridStart\x12\x10\n\x06\x63\x65ntre\x18\x01 \x01(\x08H\x00\x12\x0f\n\x05share\x18\x02 \x01(\x01H\x00\x12\x1f\n\x03map\x18\x03 \x01(\x0b\x32\x10.surto.v1.MatrixH\x00\x12 \n\x05\x63\x65lls\x18\x04 \x03(\x0b\x32\x11.surto.v1.Numbers\x12\x0e\n\x06region\x18\x05 \x01(\t\x12&\n\x05nodes\x18\x06 \x03(\x0b\x32\x11.surto.v1.MembersB\x04\xc8\xf3\x18\x06\x42\x0b\n\tplacement\".\n\x07Members\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\x07members\x18\x02 \x03(\tB\x04\xc8\xf3\x18\x03\"u\n\x06Region\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x17\n\x05\x66irst\x18\x02 \x03(\x03\x42\x08\xd2\xf3\x18\x04\x66rom\x12\x14\n\x04last\x18\x03 \x03(\x03\x42\x06\xd2\xf3\x18\x02to\x12.\n\nparameters\x18\x04 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\"s\n\x05\x46rame\x12\x0e\n\x06number\x18\x01 \x01(\x05\x12\t\n\x01t\x18\x02 \x01(\x01\x12\x0c\n\x04size\x18\x03 \x03(\x05\x12\x12\n\ncell_shape\x18\x04 \x01(\t\x12\x0e\n\x06states\x18\x05 \x03(\t\x12\x0e\n\x06\x63ounts\x18\x06 \x03(\x03\x12\r\n\x05\x63\x65lls\x18\x07 \x01(\x0c*s\n\tCellShape\x12\x1a\n\x16\x43\x45LL_SHAPE_UNSPECIFIED\x10\x00\x12\x15\n\x11\x43\x45LL_SHAPE_SQUARE\x10\x01\x12\x18\n\x14\x43\x45LL_SHAPE_HEXAGONAL\x10\x02\x12\x19\n\x15\x43\x45LL_SHAPE_TRIANGULAR\x10\x03*f\n\rNeighbourhood\x12\x1d\n\x19NEIGHBOURHOOD_UNSPECIFIED\x10\x00\x12\x17\n\x13NEIGHBOURHOOD_MOORE\x10\x01\x12\x1d\n\x19NEIGHBOURHOOD_VON_NEUMANN\x10\x02*Y\n\x05\x45\x64ges\x12\x15\n\x11\x45\x44GES_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x45\x44GES_PERIODIC\x10\x01\x12\x14\n\x10\x45\x44GES_REFLECTING\x10\x02\x12\x0f\n\x0b\x45\x44GES_FIXED\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'surto.v1.grid_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_GRIDSTART'].fields_by_name['nodes']._loaded_options = None
+  _globals['_GRIDSTART'].fields_by_name['nodes']._serialized_options = b'\310\363\030\006'
+  _globals['_MEMBERS'].fields_by_name['members']._loaded_options = None
+  _globals['_MEMBERS'].fields_by_name['members']._serialized_options = b'\310\363\030\003'
   _globals['_REGION'].fields_by_name['first']._loaded_options = None
   _globals['_REGION'].fields_by_name['first']._serialized_options = b'\322\363\030\004from'
   _globals['_REGION'].fields_by_name['last']._loaded_options = None
   _globals['_REGION'].fields_by_name['last']._serialized_options = b'\322\363\030\002to'
   _globals['_REGION'].fields_by_name['parameters']._loaded_options = None
   _globals['_REGION'].fields_by_name['parameters']._serialized_options = b'\310\363\030\001'
-  _globals['_CELLSHAPE']._serialized_start=483
-  _globals['_CELLSHAPE']._serialized_end=598
-  _globals['_NEIGHBOURHOOD']._serialized_start=600
-  _globals['_NEIGHBOURHOOD']._serialized_end=702
-  _globals['_EDGES']._serialized_start=704
-  _globals['_EDGES']._serialized_end=793
+  _globals['_CELLSHAPE']._serialized_start=571
+  _globals['_CELLSHAPE']._serialized_end=686
+  _globals['_NEIGHBOURHOOD']._serialized_start=688
+  _globals['_NEIGHBOURHOOD']._serialized_end=790
+  _globals['_EDGES']._serialized_start=792
+  _globals['_EDGES']._serialized_end=881
   _globals['_GRIDSTART']._serialized_start=103
-  _globals['_GRIDSTART']._serialized_end=245
-  _globals['_REGION']._serialized_start=247
-  _globals['_REGION']._serialized_end=364
-  _globals['_FRAME']._serialized_start=366
-  _globals['_FRAME']._serialized_end=481
+  _globals['_GRIDSTART']._serialized_end=285
+  _globals['_MEMBERS']._serialized_start=287
+  _globals['_MEMBERS']._serialized_end=333
+  _globals['_REGION']._serialized_start=335
+  _globals['_REGION']._serialized_end=452
+  _globals['_FRAME']._serialized_start=454
+  _globals['_FRAME']._serialized_end=569
 # @@protoc_insertion_point(module_scope)

@@ -114,6 +114,7 @@ class GridStart(_message.Message):
     MAP_FIELD_NUMBER: _builtins.int
     CELLS_FIELD_NUMBER: _builtins.int
     REGION_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
     centre: _builtins.bool
     """At the centre."""
     share: _builtins.float
@@ -128,6 +129,10 @@ class GridStart(_message.Message):
     def cells(self) -> _containers.RepeatedCompositeFieldContainer[_table_pb2.Numbers]:
         """Or at these positions."""
 
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Members]:
+        """On a network, in place of all the above: compartments, each with nodes that start in it."""
+
     def __init__(
         self,
         *,
@@ -136,16 +141,45 @@ class GridStart(_message.Message):
         map: _model_pb2.Matrix | None = ...,
         cells: _abc.Iterable[_table_pb2.Numbers] | None = ...,
         region: _builtins.str = ...,
+        nodes: _abc.Iterable[Global___Members] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["centre", b"centre", "map", b"map", "placement", b"placement", "share", b"share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "centre", b"centre", "map", b"map", "placement", b"placement", "region", b"region", "share", b"share"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "centre", b"centre", "map", b"map", "nodes", b"nodes", "placement", b"placement", "region", b"region", "share", b"share"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_placement: _TypeAlias = _typing.Literal["centre", "share", "map"]  # noqa: Y015
     _WhichOneofArgType_placement: _TypeAlias = _typing.Literal["placement", b"placement"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_placement) -> _WhichOneofReturnType_placement | None: ...
 
 Global___GridStart: _TypeAlias = GridStart  # noqa: Y015
+
+@_typing.final
+class Members(_message.Message):
+    """Some nodes of a network."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    MEMBERS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Their compartment."""
+    @_builtins.property
+    def members(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Their names."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        members: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["members", b"members", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Members: _TypeAlias = Members  # noqa: Y015
 
 @_typing.final
 class Region(_message.Message):

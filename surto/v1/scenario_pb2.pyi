@@ -8,10 +8,12 @@ from google.protobuf import message as _message
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from surto.v1 import analyse_pb2 as _analyse_pb2
 from surto.v1 import automaton_pb2 as _automaton_pb2
+from surto.v1 import cities_pb2 as _cities_pb2
 from surto.v1 import compare_pb2 as _compare_pb2
 from surto.v1 import control_pb2 as _control_pb2
 from surto.v1 import fit_pb2 as _fit_pb2
 from surto.v1 import model_pb2 as _model_pb2
+from surto.v1 import network_pb2 as _network_pb2
 from surto.v1 import sensitivity_pb2 as _sensitivity_pb2
 from surto.v1 import simulate_pb2 as _simulate_pb2
 import builtins as _builtins
@@ -73,6 +75,7 @@ class Scenario(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     TIME_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
     SIMULATE_FIELD_NUMBER: _builtins.int
     FIT_FIELD_NUMBER: _builtins.int
     ANALYSE_FIELD_NUMBER: _builtins.int
@@ -80,6 +83,9 @@ class Scenario(_message.Message):
     CONTROL_FIELD_NUMBER: _builtins.int
     AUTOMATON_FIELD_NUMBER: _builtins.int
     COMPARE_FIELD_NUMBER: _builtins.int
+    DESCRIBE_FIELD_NUMBER: _builtins.int
+    IMMUNISE_FIELD_NUMBER: _builtins.int
+    CITIES_FIELD_NUMBER: _builtins.int
     format: _builtins.int
     """The version of the scenario format. 1 by default."""
     name: _builtins.str
@@ -95,6 +101,10 @@ class Scenario(_message.Message):
     @_builtins.property
     def time(self) -> Global___Time:
         """The span of time and its outputs."""
+
+    @_builtins.property
+    def network(self) -> _network_pb2.Network:
+        """For the engine `network`, `describe` and `immunise`."""
 
     @_builtins.property
     def simulate(self) -> _simulate_pb2.Simulate:
@@ -124,6 +134,18 @@ class Scenario(_message.Message):
     def compare(self) -> _compare_pb2.Compare:
         """Engines or policies side by side."""
 
+    @_builtins.property
+    def describe(self) -> _network_pb2.Describe:
+        """The shape of a network."""
+
+    @_builtins.property
+    def immunise(self) -> _network_pb2.Immunise:
+        """Whom to vaccinate on a network."""
+
+    @_builtins.property
+    def cities(self) -> _cities_pb2.Cities:
+        """Spread between places."""
+
     def __init__(
         self,
         *,
@@ -133,6 +155,7 @@ class Scenario(_message.Message):
         model: _model_pb2.Model | None = ...,
         time: Global___Time | None = ...,
         seed: _builtins.int | None = ...,
+        network: _network_pb2.Network | None = ...,
         simulate: _simulate_pb2.Simulate | None = ...,
         fit: _fit_pb2.Fit | None = ...,
         analyse: _analyse_pb2.Analyse | None = ...,
@@ -140,16 +163,19 @@ class Scenario(_message.Message):
         control: _control_pb2.Control | None = ...,
         automaton: _automaton_pb2.Automaton | None = ...,
         compare: _compare_pb2.Compare | None = ...,
+        describe: _network_pb2.Describe | None = ...,
+        immunise: _network_pb2.Immunise | None = ...,
+        cities: _cities_pb2.Cities | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "compare", b"compare", "control", b"control", "fit", b"fit", "format", b"format", "model", b"model", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "fit", b"fit", "format", b"format", "immunise", b"immunise", "model", b"model", "network", b"network", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "compare", b"compare", "control", b"control", "description", b"description", "fit", b"fit", "format", b"format", "model", b"model", "name", b"name", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "description", b"description", "fit", b"fit", "format", b"format", "immunise", b"immunise", "model", b"model", "name", b"name", "network", b"network", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format: _TypeAlias = _typing.Literal["format"]  # noqa: Y015
     _WhichOneofArgType__format: _TypeAlias = _typing.Literal["_format", b"_format"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
     _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
-    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control", "automaton", "compare"]  # noqa: Y015
+    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control", "automaton", "compare", "describe", "immunise", "cities"]  # noqa: Y015
     _WhichOneofArgType_study: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__format) -> _WhichOneofReturnType__format | None: ...

@@ -69,6 +69,8 @@ class _EngineEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Engine.ValueTy
     """Individuals with traits, in fixed steps."""
     ENGINE_LATTICE: _Engine.ValueType  # 6
     """Individuals on a grid, in fixed steps."""
+    ENGINE_NETWORK: _Engine.ValueType  # 7
+    """The nodes of the scenario's network: exactly, or with `dt` in fixed steps."""
 
 class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
     """A way to run a model."""
@@ -87,6 +89,8 @@ ENGINE_INDIVIDUAL: Engine.ValueType  # 5
 """Individuals with traits, in fixed steps."""
 ENGINE_LATTICE: Engine.ValueType  # 6
 """Individuals on a grid, in fixed steps."""
+ENGINE_NETWORK: Engine.ValueType  # 7
+"""The nodes of the scenario's network: exactly, or with `dt` in fixed steps."""
 Global___Engine: _TypeAlias = Engine  # noqa: Y015
 
 class _Method:
@@ -153,12 +157,13 @@ class Simulate(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     REGIONS_FIELD_NUMBER: _builtins.int
     FRAMES_FIELD_NUMBER: _builtins.int
+    PER_CONTACT_FIELD_NUMBER: _builtins.int
     engine: Global___Engine.ValueType
     """How the model is run."""
     method: Global___Method.ValueType
     """ODE: the integrator."""
     dt: _builtins.float
-    """The step of a fixed-step ODE method, or of `individual` or `lattice`, which choose one by default."""
+    """The step of a fixed-step ODE method, of `network`, or of `individual` or `lattice`, which choose one by default."""
     rtol: _builtins.float
     """ODE: the relative tolerance of an adaptive method. 1e-8 by default."""
     atol: _builtins.float
@@ -185,6 +190,8 @@ class Simulate(_message.Message):
     """Lattice: what lies beyond the grid."""
     frames: _builtins.int
     """Lattice: the most frames to keep, evenly spaced among the outputs. 500 by default, and 0 for none."""
+    per_contact: _builtins.bool
+    """Network: `by` is the number of infectious neighbours, not that over the mean degree."""
     @_builtins.property
     def variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables to report. All by default."""
@@ -207,7 +214,7 @@ class Simulate(_message.Message):
 
     @_builtins.property
     def start(self) -> _grid_pb2.GridStart:
-        """Lattice: where the infected are at t = 0."""
+        """Lattice and network: where the infected are at t = 0."""
 
     @_builtins.property
     def regions(self) -> _containers.RepeatedCompositeFieldContainer[_grid_pb2.Region]:
@@ -238,10 +245,11 @@ class Simulate(_message.Message):
         start: _grid_pb2.GridStart | None = ...,
         regions: _abc.Iterable[_grid_pb2.Region] | None = ...,
         frames: _builtins.int | None = ...,
+        per_contact: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_frames", b"_frames", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "data", b"data", "dt", b"dt", "epsilon", b"epsilon", "frames", b"frames", "outbreak_size", b"outbreak_size", "radius", b"radius", "replicates", b"replicates", "rtol", b"rtol", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_frames", b"_frames", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "cell_shape", b"cell_shape", "data", b"data", "dt", b"dt", "edges", b"edges", "engine", b"engine", "epsilon", b"epsilon", "frames", b"frames", "meeting", b"meeting", "method", b"method", "neighbourhood", b"neighbourhood", "observe", b"observe", "outbreak_size", b"outbreak_size", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rtol", b"rtol", "show_grid", b"show_grid", "size", b"size", "start", b"start", "sweep", b"sweep", "variables", b"variables"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_atol", b"_atol", "_dt", b"_dt", "_epsilon", b"_epsilon", "_frames", b"_frames", "_outbreak_size", b"_outbreak_size", "_radius", b"_radius", "_replicates", b"_replicates", "_rtol", b"_rtol", "atol", b"atol", "cell_shape", b"cell_shape", "data", b"data", "dt", b"dt", "edges", b"edges", "engine", b"engine", "epsilon", b"epsilon", "frames", b"frames", "meeting", b"meeting", "method", b"method", "neighbourhood", b"neighbourhood", "observe", b"observe", "outbreak_size", b"outbreak_size", "per_contact", b"per_contact", "radius", b"radius", "regions", b"regions", "replicates", b"replicates", "rtol", b"rtol", "show_grid", b"show_grid", "size", b"size", "start", b"start", "sweep", b"sweep", "variables", b"variables"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__atol: _TypeAlias = _typing.Literal["atol"]  # noqa: Y015
     _WhichOneofArgType__atol: _TypeAlias = _typing.Literal["_atol", b"_atol"]  # noqa: Y015

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import descriptor_pb2 as google_dot_protobuf_dot_descriptor__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17surto/v1/spelling.proto\x12\x08surto.v1\x1a google/protobuf/descriptor.proto*\x93\x01\n\tShorthand\x12\x19\n\x15SHORTHAND_UNSPECIFIED\x10\x00\x12\x13\n\x0fSHORTHAND_KEYED\x10\x01\x12\x14\n\x10SHORTHAND_SCALAR\x10\x02\x12\x12\n\x0eSHORTHAND_LIST\x10\x03\x12\x15\n\x11SHORTHAND_MAPPING\x10\x04\x12\x15\n\x11SHORTHAND_ENTRIES\x10\x05:G\n\tshorthand\x12\x1d.google.protobuf.FieldOptions\x18\xb9\x8e\x03 \x01(\x0e\x32\x13.surto.v1.Shorthand:,\n\x03key\x12\x1d.google.protobuf.FieldOptions\x18\xba\x8e\x03 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17surto/v1/spelling.proto\x12\x08surto.v1\x1a google/protobuf/descriptor.proto*\xa7\x01\n\tShorthand\x12\x19\n\x15SHORTHAND_UNSPECIFIED\x10\x00\x12\x13\n\x0fSHORTHAND_KEYED\x10\x01\x12\x14\n\x10SHORTHAND_SCALAR\x10\x02\x12\x12\n\x0eSHORTHAND_LIST\x10\x03\x12\x15\n\x11SHORTHAND_MAPPING\x10\x04\x12\x15\n\x11SHORTHAND_ENTRIES\x10\x05\x12\x12\n\x0eSHORTHAND_REST\x10\x06:G\n\tshorthand\x12\x1d.google.protobuf.FieldOptions\x18\xb9\x8e\x03 \x01(\x0e\x32\x13.surto.v1.Shorthand:,\n\x03key\x12\x1d.google.protobuf.FieldOptions\x18\xba\x8e\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,5 +33,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'surto.v1.spelling_pb2', _gl
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SHORTHAND']._serialized_start=72
-  _globals['_SHORTHAND']._serialized_end=219
+  _globals['_SHORTHAND']._serialized_end=239
 # @@protoc_insertion_point(module_scope)

@@ -36,6 +36,8 @@ class _ShorthandEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Shorthand.V
     """A mapping in place of the enclosing message sets this field."""
     SHORTHAND_ENTRIES: _Shorthand.ValueType  # 5
     """Both SHORTHAND_MAPPING and SHORTHAND_KEYED."""
+    SHORTHAND_REST: _Shorthand.ValueType  # 6
+    """The keys that the enclosing message does not know belong to this field. A repeated one is keyed."""
 
 class Shorthand(_Shorthand, metaclass=_ShorthandEnumTypeWrapper):
     """A shorter way to write a field in a scenario file. It changes nothing on the wire."""
@@ -52,6 +54,8 @@ SHORTHAND_MAPPING: Shorthand.ValueType  # 4
 """A mapping in place of the enclosing message sets this field."""
 SHORTHAND_ENTRIES: Shorthand.ValueType  # 5
 """Both SHORTHAND_MAPPING and SHORTHAND_KEYED."""
+SHORTHAND_REST: Shorthand.ValueType  # 6
+"""The keys that the enclosing message does not know belong to this field. A repeated one is keyed."""
 Global___Shorthand: _TypeAlias = Shorthand  # noqa: Y015
 
 SHORTHAND_FIELD_NUMBER: _builtins.int

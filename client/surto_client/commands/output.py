@@ -72,8 +72,10 @@ def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
     else:
         from surto.reports.digest import LEADING, digest, text_rows
 
-        # A terminal has room for only the first columns.
-        leading = [[row[:12] for row in text_rows(result.tables[name])] for name in LEADING if name in result.tables]
+        # A terminal has room for only the first rows and columns.
+        leading = [
+            [row[:12] for row in text_rows(result.tables[name])[:61]] for name in LEADING if name in result.tables
+        ]
         for i, rows in enumerate([*digest(result), *leading]):
             print(end="\n" * bool(i))
             print_rows(rows)

@@ -72,10 +72,10 @@ class Rulebook:
         return codes.DWELL if flow.dwell_shape else codes.CONTACT if flow.weights and self._explicit else codes.HAZARD
 
     def _ends(self, flow: Flow) -> tuple[int, int]:
-        gained = [name for name, step in flow.change.items() if step > 0]
-        target = gained[0] if gained else "" if flow.change else flow.source
-        source, target_ = (self.model.compartments.index(name) if name else VACANT for name in (flow.source, target))
-        return source, target_
+        source, target = (
+            self.model.compartments.index(name) if name else VACANT for name in (flow.source, flow.target)
+        )
+        return source, target
 
     def _functions(self, results: list[Expr]) -> tuple[int, int]:
         """What is the same for everyone is taken out of the person's function, and computed once a step."""

@@ -11,7 +11,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.engines import course as shared
 from surto.engines.compiler import inlined, kernel, part
-from surto.engines.course import OK, WORK, Course, Run, copy, fail, next_output
+from surto.engines.course import OK, VALUE, WORK, Course, Run, copy, fail, next_output
 from surto.engines.native import call
 from surto.engines.ode import dormand_prince, euler, rosenbrock, runge_kutta
 from surto.engines.ode.crossings import NEVER, first_change, next_jump
@@ -50,8 +50,14 @@ def integrate(
     first: int,
     out: Floats,
     peaks: Floats,
+    carry: Floats,
+    begin: int,
+    stop: int,
 ) -> tuple[int, int]:
-    """Runs a batch. Returns a status and the steps taken."""
+    """Runs a batch through the segments from `begin` up to `stop`. Returns a status and the steps taken.
+
+    `carry` is empty, or keeps each run from one call to the next. A row starts with its state.
+    """
     steps = 0
     for index in range(len(out)):
         shared.begin(run, starts[index], constants[index], index)
@@ -60,21 +66,37 @@ def integrate(
             run.y[-1] = -exponential(run.rng)
         for flow in range(len(solver.largest)):
             solver.largest[flow] = 0.0
-        code = _follow(course, solver, run, out[index])
+        run.fault[VALUE] = 1e-4 * course.stops[-1]
+        if begin:
+            _keep(solver, run, carry[index], False)
+        code = _follow(course, solver, run, out[index], begin, stop)
         if code != OK:
             return code, steps
+        if len(carry):
+            _keep(solver, run, carry[index], True)
         copy(run.peaks, peaks[index], len(run.peaks))
         steps += run.tally[WORK]
     return OK, steps
 
 
 @part
-def _follow(course: Course, solver: Solver, run: Run, out: Floats) -> int:
+def _keep(solver: Solver, run: Run, kept: Floats, saving: bool) -> None:
+    at = 0
+    for values in (run.y, run.peaks, run.was, solver.largest, run.fault):
+        copy(values if saving else kept[at:], kept[at:] if saving else values, len(values))
+        at += len(values)
+    for i in range(len(run.tally)):
+        kept[at + i] = run.tally[i] = run.tally[i] if saving else int(kept[at + i])
+
+
+@part
+def _follow(course: Course, solver: Solver, run: Run, out: Floats, first: int, last: int) -> int:
+    """Takes its first step's length from run.fault[VALUE], and leaves the next one's there."""
     work, end = solver.work, course.stops[-1]
     method = DORMAND_PRINCE if solver.method == AUTO else solver.method
     most_steps = limits.REPLICATE_EVENTS // 20 if course.stochastic else limits.ODE_STEPS
-    proposed, explicit_step, review, patience = 1e-4 * end, 0.0, _PATIENCE, _PATIENCE
-    for segment in range(len(course.stops)):
+    proposed, explicit_step, review, patience = run.fault[VALUE], 0.0, run.tally[WORK] + _PATIENCE, _PATIENCE
+    for segment in range(first, last):
         code = shared.open_segment(course, run, segment, out)
         if code != OK:
             return code
@@ -122,6 +144,7 @@ def _follow(course: Course, solver: Solver, run: Run, out: Floats) -> int:
         code = _check(course, solver, run, t) if has_slope else OK
         if code != OK:
             return code
+    run.fault[VALUE] = proposed
     return OK
 
 

@@ -1,13 +1,15 @@
 """Solves a model for batches of parameter values."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from surto.arrays import Floats, Ints
 from surto.engines import course as codes
-from surto.engines.compiler import address_of
+from surto.engines.compiler import address_of, bind
 from surto.engines.course import Course, Run
 from surto.engines.native import FUNCTION
 from surto.engines.ode import workspace
@@ -55,7 +57,7 @@ class Integrator:
         constants = self.program.constants.fill(values | {DRAIN: drain}, runs)
         states = np.empty((runs, len(times), len(self.program.names)))
         peaks, work = np.empty_like(starts), 0
-        for members, shared in self._by_timeline(values, starts):
+        for members, shared in self.by_timeline(values, starts):
             course = self.program.course(shared, times, end)
             try:
                 paths = self.run(course, starts[members], constants[members])
@@ -68,7 +70,7 @@ class Integrator:
             np.maximum(part, 0.0, out=part)
         return Paths(self.program.names, states, peaks, work)
 
-    def _by_timeline(self, values: Values, starts: Floats) -> Iterator[tuple[Ints, Values]]:
+    def by_timeline(self, values: Values, starts: Floats) -> Iterator[tuple[Ints, Values]]:
         """Groups the runs that share their stops and, to a power of ten, their size."""
         names = self.program.time.parameters
         keys = [self._scale(starts), *(np.broadcast_to(values[name], len(starts)) for name in names)]
@@ -84,19 +86,47 @@ class Integrator:
         return scale
 
     def run(self, course: Course, starts: Floats, constants: Floats, seed: int = 0, first: int = 0) -> Paths:
-        states = np.empty((len(starts), len(course.times), len(self.program.names)))
-        peaks = np.empty_like(starts)
-        run = self.program.memory(len(self.equations.slopes), constants[0], self.monitor)
+        paths, run = self._memory(course, starts, constants)
         while True:
+            fixed = (course, self.solver(self._scale(starts)[0]), run, starts, constants, np.uint64(seed), first)
+            code, work = integrate(*fixed, paths.states, paths.peaks, np.zeros((0, 0)), 0, len(course.stops))
+            if self._is_done(code, run):
+                return replace(paths, work=work)
+
+    def resumable(
+        self, course: Course, starts: Floats, constants: Floats
+    ) -> tuple[Callable[[int, int], None], Floats, Paths]:
+        """A function that runs a range of segments; the states, which may be changed in between; and the outputs."""
+        paths, run = self._memory(course, starts, constants)
+        carry = np.zeros((len(starts), len(run.y) + len(run.peaks) + len(run.was) + len(self.model.flows) + 7))
+
+        @cache
+        def bound(tangent: int) -> Callable[[int, int], tuple[int, int]]:
             solver = self.solver(self._scale(starts)[0])
-            code, work = integrate(course, solver, run, starts, constants, np.uint64(seed), first, states, peaks)
-            if code != codes.NEEDS_JACOBIAN:
-                break
+            return bind(
+                integrate, course, solver, run, starts, constants, np.uint64(0), 0, paths.states, paths.peaks, carry
+            )
+
+        def advance(begin: int, stop: int) -> None:
+            before = carry.copy()
+            while not self._is_done(bound(self._tangent)(begin, stop)[0], run):
+                carry[:] = before
+
+        return advance, carry, paths
+
+    def _memory(self, course: Course, starts: Floats, constants: Floats) -> tuple[Paths, Run]:
+        states = np.empty((len(starts), len(course.times), len(self.program.names)))
+        run = self.program.memory(len(self.equations.slopes), constants[0], self.monitor)
+        return Paths(self.program.names, states, np.empty_like(starts), 0), run
+
+    def _is_done(self, code: int, run: Run) -> bool:
+        """False if the run must be repeated, now that the Jacobian is compiled."""
+        if code == codes.NEEDS_JACOBIAN:
             self.compile_jacobian()
-        if code:
+        elif code:
             error = self._explain(code, run)
             raise RunFailed(error, int(run.tally[codes.CURRENT])) if isinstance(error, ScenarioError) else error
-        return Paths(self.program.names, states, peaks, work)
+        return not code
 
     def compile_jacobian(self) -> None:
         self._tangent = address_of(self._tangent_source, FUNCTION)

@@ -1,0 +1,276 @@
+"""Exact simulation on a network, by composition and rejection (St-Onge and others, 2019).
+
+Nodes are kept in lists by state and by the power of two above their strength. A case offers infection along each edge
+at the highest rate that any neighbour could take it, and the neighbour's own state decides. So a jump costs the same
+at a hub as anywhere.
+
+In discrete steps the same jumps are drawn, but from the states as they were at the step's start, and only a node's
+first one counts. That gives each move the probability 1 - exp(-rate × dt), shared among competing flows.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from surto import limits
+from surto.arrays import Array, Floats, Ints
+from surto.engines import course as shared
+from surto.engines.compiler import inlined, kernel, part
+from surto.engines.course import EVENT, OK, SOURCE, TARGET, TRIGGERS, WORK, Course, Run, copy, fail, next_output
+from surto.engines.native import call
+from surto.engines.random import exponential, start_stream, uniform
+from surto.model.graph import Adjacency
+
+# In Nodes.infector: never infected, and infected by no neighbour.
+HEALTHY, FOCUS = -2, -1
+# The columns of Laws.terms. CONTACT is the infectious compartment, or -1 for a flow that needs none.
+FLOW, FROM, TO, CONTACT, IS_CASE = range(5)
+# The rows of Laws.work.
+HIGHEST, EXACT, POINT, OWN, OFFER = range(5)
+
+
+class Laws(NamedTuple):
+    """A term is a flow, or for one with `by` its part from one compartment. The state after the last is a vacancy."""
+
+    # Each term's rate, and an upper bound on it until the segment's end. They are one function unless rates use t.
+    rates: int
+    bounds: int
+    uses_counts: bool
+    discrete: bool
+    terms: Ints
+    jumps: Floats
+    work: Floats
+
+
+class Nodes(NamedTuple):
+    net: Adjacency
+    # Of the weights, within each node's own half-edges. Empty if they are all one.
+    running: Floats
+    strength: Floats
+    # Each node's class, each class's greatest strength, and where its members start in a state's list.
+    rank: Array
+    ceiling: Floats
+    offset: Ints
+    state: Array
+    members: Array
+    place: Array
+    counts: Ints
+    # By state: how many nodes, and the sum of their ceilings.
+    totals: Floats
+    # In a discrete step: each node's term or -1, and the nodes that have one.
+    pending: Array
+    queue: Array
+    # The half-edge of each node's first infection. And by term, the births that wait for a vacancy.
+    infector: Array
+    waiting: Floats
+
+
+@kernel
+def run_once(
+    course: Course, laws: Laws, nodes: Nodes, run: Run, start: Floats, seed: Any, out: Floats, replicate: int
+) -> int:
+    """From the states in nodes.state."""
+    shared.begin(run, start, run.c, 0)
+    start_stream(run.rng, seed, replicate)
+    for v in range(len(nodes.state)):
+        _join(nodes, v, nodes.state[v])
+    for segment in range(len(course.stops)):
+        code = _open(course, nodes, run, segment, out)
+        if code == OK and segment + 1 < len(course.stops):
+            code = _cross(course, laws, nodes, run, course.stops[segment], course.stops[segment + 1], out)
+        if code != OK:
+            return code
+    return OK
+
+
+@inlined
+def _join(nodes: Nodes, v: int, state: int) -> None:
+    rank = nodes.rank[v]
+    nodes.state[v], nodes.place[v] = state, nodes.offset[rank] + nodes.counts[state, rank]
+    nodes.members[state, nodes.place[v]] = v
+    nodes.counts[state, rank] += 1
+    nodes.totals[0, state] += 1.0
+    nodes.totals[1, state] += nodes.ceiling[rank]
+
+
+@inlined
+def _move(nodes: Nodes, v: int, state: int) -> None:
+    old, rank = nodes.state[v], nodes.rank[v]
+    nodes.counts[old, rank] -= 1
+    nodes.totals[0, old] -= 1.0
+    nodes.totals[1, old] -= nodes.ceiling[rank]
+    last = nodes.members[old, nodes.offset[rank] + nodes.counts[old, rank]]
+    nodes.members[old, nodes.place[v]], nodes.place[last] = last, nodes.place[v]
+    _join(nodes, v, state)
+
+
+@inlined
+def _pick(nodes: Nodes, state: int, position: float, weighted: bool) -> tuple[int, float]:
+    """The node at a position along the state's total, and how far into its share that is. -1 past the end."""
+    for rank in range(len(nodes.ceiling)):
+        each = nodes.ceiling[rank] if weighted else 1.0
+        if position < each * nodes.counts[state, rank]:
+            index = int(position / each)
+            return nodes.members[state, nodes.offset[rank] + index], position - index * each
+        position -= each * nodes.counts[state, rank]
+    return -1, 0.0
+
+
+@part
+def _open(course: Course, nodes: Nodes, run: Run, segment: int, out: Floats) -> int:
+    t, code = course.stops[segment], OK
+    copy(course.slots[segment], run.c, course.slots.shape[1])
+    for event in range(course.due.shape[1]):
+        if course.due[segment, event] and code == OK:
+            code = _happen(course, nodes, run, event, t)
+    code = _trigger(course, nodes, run, t) if code == OK else code
+    while next_output(course, run) <= t:
+        shared.record(course, run, run.y, out)
+    return code
+
+
+@part
+def _trigger(course: Course, nodes: Nodes, run: Run, t: float) -> int:
+    code = OK
+    while code == OK:
+        event = shared.next_triggered(course, run, t)
+        if event < 0:
+            break
+        code = _happen(course, nodes, run, event, t)
+    return code
+
+
+@part
+def _happen(course: Course, nodes: Nodes, run: Run, event: int, t: float) -> int:
+    """The counts change as on any stochastic engine, and then that many nodes, at random, follow."""
+    code = shared.apply_event(course, run, event, t)
+    for action in range(len(course.actions) if code == OK and run.tally[TRIGGERS] <= limits.TRIGGERS else 0):
+        source, target = course.actions[action, SOURCE], course.actions[action, TARGET]
+        while course.actions[action, EVENT] == event and source >= 0 and nodes.totals[0, source] > run.y[source]:
+            v, _ = _pick(nodes, source, uniform(run.rng) * nodes.totals[0, source], False)
+            _move(nodes, v, target if target >= 0 else course.compartments)
+    return code
+
+
+@part
+def _refresh(course: Course, laws: Laws, nodes: Nodes, run: Run, t: float, stop: float) -> int:
+    """Sums the terms' bounds: for each state, its own rate of leaving and the rate at which it offers infection."""
+    work, vacant = laws.work, course.compartments
+    copy(run.y, work[POINT], course.variables)
+    work[POINT, course.variables], work[POINT, course.variables + 1] = t, stop
+    call(laws.rates, t, work[POINT], run.c, work[EXACT])
+    call(laws.bounds, t, work[POINT], run.c, work[HIGHEST])
+    for state in range(vacant + 1):
+        work[OWN, state] = work[OFFER, state] = 0.0
+    for q in range(len(laws.terms)):
+        source, contact = laws.terms[q, FROM], laws.terms[q, CONTACT]
+        if not (work[EXACT, q] >= -1e-14 and work[HIGHEST, q] < math.inf):
+            if source == vacant or run.y[source]:
+                return fail(run, shared.BAD_RATE, laws.terms[q, FLOW], t, work[EXACT, q])
+            work[HIGHEST, q] = 0.0
+        work[HIGHEST, q], offer = max(work[HIGHEST, q], 0.0), 0.0
+        for other in range(q + 1):
+            offer += (
+                work[HIGHEST, other]
+                if laws.terms[other, FROM] == source and laws.terms[other, CONTACT] == contact
+                else 0.0
+            )
+        if contact < 0:
+            work[OWN, source] = offer
+        else:
+            work[OFFER, contact] = max(work[OFFER, contact], offer)
+    return OK
+
+
+@part
+def _cross(course: Course, laws: Laws, nodes: Nodes, run: Run, t: float, stop: float, out: Floats) -> int:
+    work, vacant, queued, moment = laws.work, course.compartments, 0, (t + stop) / 2
+    code = _refresh(course, laws, nodes, run, moment if laws.discrete else t, stop)
+    while code == OK:
+        pace = work[OWN, vacant]
+        for state in range(vacant):
+            pace += work[OWN, state] * nodes.totals[0, state] + work[OFFER, state] * nodes.totals[1, state]
+        t += exponential(run.rng) / pace if pace > 0.0 else math.inf
+        while next_output(course, run) < min(t, stop):
+            shared.record(course, run, run.y, out)
+        if t >= stop:
+            break
+        run.tally[WORK] += 1
+        if run.stop[0] or run.tally[WORK] > limits.REPLICATE_EVENTS:
+            return shared.STOPPED if run.stop[0] else fail(run, shared.TOO_LONG, limits.REPLICATE_EVENTS, t, 0.0)
+        v, q, half = _candidate(course, laws, nodes, run, uniform(run.rng) * pace, t)
+        if q < 0 or (v >= 0 and nodes.pending[v] >= 0):
+            continue
+        if v >= 0 and laws.terms[q, IS_CASE] and nodes.infector[v] == HEALTHY:
+            nodes.infector[v] = half
+        if v < 0:
+            nodes.waiting[q] += 1.0
+        elif laws.discrete:
+            nodes.pending[v], nodes.queue[queued], queued = q, v, queued + 1
+        else:
+            _jump(laws, nodes, run, v, q)
+        if not laws.discrete:
+            if nodes.totals[0, vacant]:
+                _fill_vacancies(laws, nodes, run, vacant)
+            if len(course.triggered):
+                code = _trigger(course, nodes, run, t)
+            if laws.uses_counts and code == OK:
+                code = _refresh(course, laws, nodes, run, t, stop)
+    for v in nodes.queue[:queued]:
+        _jump(laws, nodes, run, v, nodes.pending[v])
+        nodes.pending[v] = -1
+    _fill_vacancies(laws, nodes, run, vacant)
+    return code
+
+
+@inlined
+def _candidate(course: Course, laws: Laws, nodes: Nodes, run: Run, position: float, t: float) -> tuple[int, int, int]:
+    """The node, or -1 for a birth; the term, or -1 if nothing happens; and the half-edge that infection came by."""
+    work, net, source, contact, v, half = laws.work, nodes.net, course.compartments, -1, -1, FOCUS
+    for state in range(course.compartments):
+        own, offered = work[OWN, state] * nodes.totals[0, state], work[OFFER, state] * nodes.totals[1, state]
+        if position < own:
+            v, share = _pick(nodes, state, position / work[OWN, state], False)
+            source, position = state, uniform(run.rng) * work[OWN, state] if v >= 0 else math.inf
+            break
+        if position < own + offered:
+            case, share = _pick(nodes, state, (position - own) / work[OFFER, state], True)
+            if case < 0 or share >= nodes.strength[case]:
+                return -1, -1, half
+            half = net.starts[case] + int(share) if not len(nodes.running) else _edge_at(nodes, case, share)
+            v = net.ends[half]
+            source, contact, position = nodes.state[v], state, uniform(run.rng) * work[OFFER, state]
+            break
+        position -= own + offered
+    if laws.bounds != laws.rates:
+        call(laws.rates, t, work[POINT], run.c, work[EXACT])
+    for q in range(len(laws.terms)):
+        if laws.terms[q, FROM] == source and laws.terms[q, CONTACT] == contact:
+            position -= work[EXACT, q]
+            if position < 0.0:
+                return v, q, half
+    return -1, -1, half
+
+
+@inlined
+def _edge_at(nodes: Nodes, v: int, weight: float) -> int:
+    low, high = nodes.net.starts[v], nodes.net.starts[v + 1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if nodes.running[middle] <= weight else (low, middle)
+    return int(low)
+
+
+@inlined
+def _jump(laws: Laws, nodes: Nodes, run: Run, v: int, q: int) -> None:
+    _move(nodes, v, laws.terms[q, TO])
+    for i in range(len(run.y)):
+        run.y[i] += laws.jumps[laws.terms[q, FLOW], i]
+    shared.note_peaks(run)
+
+
+@part
+def _fill_vacancies(laws: Laws, nodes: Nodes, run: Run, vacant: int) -> None:
+    for q in range(len(laws.terms)):
+        while nodes.waiting[q] and nodes.totals[0, vacant]:
+            nodes.waiting[q] -= 1.0
+            _jump(laws, nodes, run, _pick(nodes, vacant, uniform(run.rng) * nodes.totals[0, vacant], False)[0], q)

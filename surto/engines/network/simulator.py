@@ -1,0 +1,161 @@
+"""The engine `network`."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+
+from surto.arrays import Array, Floats, Ints
+from surto.engines.agents.step_size import step_times
+from surto.engines.compiler import address_of, bind
+from surto.engines.course import Run
+from surto.engines.jumps import WINDOW, WINDOWS, can_thin, explain
+from surto.engines.native import FUNCTION
+from surto.engines.network.driver import FOCUS, HEALTHY, Laws, Nodes, run_once
+from surto.engines.options import NetworkOptions
+from surto.engines.program import DRAIN, Paths, Program
+from surto.errors import ScenarioError
+from surto.model.expression import ZERO
+from surto.model.graph import Graph
+from surto.model.infection import new_cases
+from surto.model.intervals import enclose
+from surto.model.model import Model, Values
+from surto.model.timeline import nearest_stop
+from surto.monitor import Monitor
+
+__all__ = ["FOCUS", "OnNetwork"]
+
+
+class OnNetwork:
+    def __init__(
+        self,
+        model: Model,
+        values: Values,
+        start: Floats,
+        times: Floats,
+        end: float,
+        graph: Graph,
+        options: NetworkOptions,
+        monitor: Monitor,
+    ) -> None:
+        self.model, self.values, self.start, self.options, self.monitor = model, values, start, options, monitor
+        index = {name: i for i, name in enumerate(model.compartments)} | {"": len(model.compartments)}
+        per_edge, terms, rates = 1.0 if options.per_contact else 1 / (graph.strengths.mean() or 1.0), [], []
+        for number, flow in enumerate(model.flows):
+            ends = (number, index[flow.source], index[flow.target])
+            terms += [
+                (*ends, contact, new_cases(flow, model.infected))
+                for contact in [index[name] for name, _ in flow.weights] or [-1]
+            ]
+            rates += [flow.written * weight * per_edge for _, weight in flow.weights] or [flow.hazard]
+        program = self.program = Program(model, True, [*rates, ZERO])
+        varies = any("t" in rate.names for rate in program.more) and not options.dt
+        self.course = program.course(
+            values, times, end, step_times(options.dt or end / (WINDOWS if varies else 1), end)
+        )
+        if options.dt:
+            self.course = self.course._replace(times=self.course.stops[nearest_stop(self.course.stops, times)])
+        elif (varies and not can_thin(program, values, self.course)) or any(
+            "t" in each.names for each in program.conditions
+        ):
+            raise ScenarioError(
+                "the engine network cannot follow exactly how this model varies with time; give dt", "simulate.engine"
+            )
+        highest = [high for _, high in enclose(program.more, WINDOW)] if varies else program.more
+        exact, bounds = (
+            address_of(program.source(roots, ["t:low", "t:high"]), FUNCTION) for roots in (program.more, highest)
+        )
+        uses_counts = any(rate.uses(model.variables) for rate in rates)
+        work = np.zeros((5, len(rates) + len(program.names) + 3))
+        self._laws = Laws(
+            exact,
+            bounds,
+            uses_counts,
+            bool(options.dt),
+            np.array(terms, np.int64).reshape(-1, 5),
+            program.jumps(len(program.names)),
+            work,
+        )
+        self._constants = program.constants.fill(values | {DRAIN: 0.0}, 1)[0]
+        self._nodes = self._lay_out(graph)
+
+    def on(self, graph: Graph) -> "OnNetwork":
+        """With other edges, at the same rate along each."""
+        other = copy.copy(self)
+        other._nodes = self._lay_out(graph)
+        return other
+
+    def _lay_out(self, graph: Graph) -> Nodes:
+        net, strength, states = graph.adjacency, graph.strengths, len(self.model.compartments) + 1
+        # Powers of two add up exactly, so the running totals never drift.
+        ceilings = np.where(
+            strength > 0,
+            2.0 ** np.ceil(np.log2(np.maximum(strength, strength.max() * 2.0**-28) + (strength == 0))),
+            0.0,
+        )
+        ceiling, rank, sizes = np.unique(ceilings, return_inverse=True, return_counts=True)
+        running = np.zeros(0)
+        if graph.weights is not None:
+            running = np.cumsum(net.weights)
+            running -= np.repeat(np.append(0, running)[net.starts[:-1]], graph.degrees)
+        place, pending, queue, infector = np.full((4, graph.size), -1, np.int32)
+        return Nodes(
+            net=net,
+            running=running,
+            strength=strength,
+            rank=rank.astype(np.uint8),
+            ceiling=ceiling,
+            offset=np.cumsum(sizes) - sizes,
+            state=np.zeros(graph.size, np.uint8),
+            members=np.zeros((states, graph.size), np.int32),
+            place=place,
+            counts=np.zeros((states, len(ceiling)), np.int64),
+            totals=np.zeros((2, states)),
+            pending=pending,
+            queue=queue,
+            infector=infector,
+            waiting=np.zeros(len(self._laws.terms)),
+        )
+
+    def _runs(self, seed: int, first: int, named: list[dict[int, int]], counts: Ints, out: Floats) -> Iterator[Run]:
+        """Each replicate starts with its named nodes' states, and the rest of `counts` at random."""
+        nodes, start, people = self._nodes, self.start.copy(), len(self.model.compartments)
+        run = self.program.memory(len(self.program.names), self._constants, self.monitor)
+        once = bind(run_once, self.course, self._laws, nodes, run, start, np.uint64(seed), out, trailing=1)
+        infected = np.isin(self.model.compartments, self.model.infected)
+        for replicate, states in enumerate(named, first):
+            left = counts - np.bincount(list(states.values()), minlength=people)
+            commonest = left.argmax()
+            nodes.state[:], left[commonest] = commonest, 0
+            nodes.state[list(states)] = list(states.values())
+            if (left := np.maximum(left, 0)).any():
+                free = np.delete(np.arange(len(nodes.state)), list(states))
+                nodes.state[np.random.default_rng([seed, replicate]).choice(free, left.sum(), replace=False)] = (
+                    np.repeat(np.arange(people), left)
+                )
+            start[:people] = np.bincount(nodes.state, minlength=people)
+            nodes.infector[:] = np.where(infected[nodes.state], FOCUS, HEALTHY)
+            nodes.counts[:], nodes.totals[:], nodes.waiting[:] = 0, 0.0, 0.0
+            if code := once(replicate):
+                raise explain(self.program, self.values, code, run)
+            yield run
+
+    def replicates(self, seed: int, first: int, count: int) -> Paths:
+        out, counts = (
+            np.empty((len(self.course.times), len(self.program.names))),
+            self.start[: len(self.model.compartments)].astype(np.int64),
+        )
+        states, peaks, work = np.empty((count, *out.shape)), np.empty((count, len(self.start))), 0
+        for index, run in enumerate(self._runs(seed, first, [self.options.named] * count, counts, out)):
+            states[index], peaks[index], work = out, run.peaks, work + int(run.tally[0])
+        return Paths(self.program.names, states, peaks, work)
+
+    def infections(self, seed: int, first: int, foci: Ints, real: Array) -> Array:
+        """By run and node, the half-edge of its first infection. The real foci take the model's first cases' place."""
+        counts, compartments = self.start[: len(self.model.compartments)].astype(np.int64), self.model.compartments
+        infected = [compartments.index(name) for name in self.model.infected]
+        as_case = max(infected, key=lambda state: counts[state])
+        counts[infected] = 0
+        out = np.empty((len(self.course.times), len(self.program.names)))
+        named = [dict.fromkeys(foci[row].tolist(), as_case) for row in real]
+        return np.array([self._nodes.infector.copy() for _ in self._runs(seed, first, named, counts, out)])

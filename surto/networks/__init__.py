@@ -1,0 +1,1 @@
+"""Contact networks: their shape, and whom to vaccinate on them."""
