@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import surto
-from scenarios import assert_same, assert_says, curve, model, refusal, solve
+from scenarios import assert_distributed, assert_same, assert_says, curve, model, refusal, solve
+from surto.towns.exchange import exchange
 from surto.towns.power_law import fit_power_law
 
 PLACES = "id,name,population,own\nb,São Bento,1000,0.2\na,Areal,1000,0.1\nc,Cruz d'Água,500,0.3\nghost,Ermo,0,0\n"
@@ -60,6 +61,14 @@ def test_travellers_are_drawn_without_replacement_over_all_links(region):
         assert local(result, place, "X", "sd")[1] == pytest.approx(law.std(), rel=4 / np.sqrt(4000))
 
 
+@pytest.mark.parametrize(("own", "others", "seats"), [(3, 5, 6), (1, 999, 100), (40, 2_900_000, 50_000), (60, 30, 45)])
+def test_travellers_follow_the_hypergeometric_law(own, others, seats):
+    people = np.tile([[own, others], [0.0, seats]], (20_000, 1))
+    links = np.arange(40_000).reshape(-1, 2)
+    after = exchange(people, links, np.full(20_000, seats), links.ravel(), 0, np.random.default_rng(1))
+    assert_distributed(after[1::2, 0], stats.hypergeom(own + others, own, seats).pmf(np.arange(own + 1)))
+
+
 def test_without_travel_each_place_follows_its_own_equations(region):
     result = surto.run(region(SIR, end=70, step=1, start={"a": {"I": 5}}, replicates=3))
     alone = model(SIR) | {"compartments": {"S": 995, "I": 5, "R": 0}}
@@ -81,7 +90,7 @@ def test_own_parameters_and_interventions_act_by_place_and_date(region, file):
     changes = [{"places": ["a"], "from": "2024-01-04", "until": 10, "set": {"k": "3*k"}}]
     places = file("own.csv", PLACES, parameters={"k": "own"})
     given = region(DECAY, "a,b,0", 14, places=places, interventions=changes)
-    given["time"]["start"] = "2024-01-01"
+    given["time"]["start_date"] = "2024-01-01"
     result = surto.run(given)
     assert local(result, "a", "X") == pytest.approx(1000 * np.exp([0, -1.5, -2.8]), rel=1e-6)
     assert local(result, "c", "X") == pytest.approx(500 * np.exp([0, -2.1, -4.2]), rel=1e-6)
@@ -95,7 +104,7 @@ def test_links_are_closed_and_thinned(region):
 
 def test_weather_drives_each_place_that_has_it(region, file):
     text = "place,day,heat\na,0,0.1\nb,0,0\na,14,0.3\nb,7,0.1\nb,14,0.1\n"
-    weather = {"k": file("weather.csv", text, time="day", column="heat", interpolate="linear")}
+    weather = {"k": file("weather.csv", text, time="day", column="heat", interpolate=True)}
     result = surto.run(region(DECAY, "a,b,0", 14, weather=weather))
     finals = [local(result, place, "X")[-1] for place in "abc"]
     assert finals == pytest.approx([1000 * np.exp(-2.8), 1000 * np.exp(-1.05), 500 * np.exp(-1.4)], rel=1e-6)
@@ -103,7 +112,8 @@ def test_weather_drives_each_place_that_has_it(region, file):
 
 @pytest.mark.parametrize("timetable", [False, True])
 def test_bus_lines_become_links(region, file, timetable):
-    text = "line,stops,trips\n1,AREAL - Ent. Areal - Posto 9 - Dist. SAO BENTO,3\n2,Sao Bento - Areal - Ermo (Cruz dAgua),2\n"
+    text = "line,stops,trips\n1,AREAL - Ent. Areal - Posto 9 - Dist. SAO BENTO,3\n"
+    text += "2,Sao Bento - Areal - Ermo (Cruz dAgua),2\n"
     lines = file("lines.csv", text, passengers=10)
     if timetable:
         lines["timetable"] = file("times.csv", "line,days\n1,1\n2,2\n1,2\n", days="days")

@@ -27,7 +27,7 @@ from surto.home import cache_home, private_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_FILES = ("engines/**/*.py", "control/sweeps.py", "fuzzy/kernel.py", "networks/*.py")
+_KERNEL_FILES = ("engines/**/*.py", "control/sweeps.py", "fuzzy/kernel.py", "networks/*.py", "towns/exchange.py")
 # numba's cache folder is a global setting, read when a function is decorated.
 _lock = threading.RLock()
 _loaded: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """Ways to choose the doses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ from surto.networks.outbreaks import Process, Sample
 # `optimised` also starts from these, since one dose at a time is blind to doses that only work together.
 _RIVALS = ("weighted_degree", "adaptive_degree", "tokens_union")
 _SWEEPS = 3
+_RUNNERS_UP = 4
+_RUN_OFF_SAMPLES = 16
 
 
 class Planner:
@@ -109,7 +112,27 @@ class Planner:
                     chosen, size = trial, smaller
             if size == before:
                 break
-        return self._ranked(chosen), gains
+        chosen = self._ranked(chosen)
+        last = self._best(self.process.gains(self.graph, chosen[:-1], self.sample), chosen, _RUNNERS_UP)
+        variants = [[*chosen[:-1], dose] for dose in last if dose not in (*chosen, *self._barred)]
+        winner = self._run_off([chosen, *variants, *(plan for plan, _ in self._plans.values())])
+        return winner if winner is chosen else self._ranked(winner), gains
+
+    def _run_off(self, plans: list[list[int]]) -> list[int]:
+        """The best on one sample is partly the luckiest, so close plans meet on more until one is clearly ahead."""
+        plans = [plan for i, plan in enumerate(plans) if set(plan) not in map(set, plans[:i])]
+        cases = np.zeros((len(plans), 0))
+        for number in range(_RUN_OFF_SAMPLES):
+            sample = replace(self.sample, seed=int(np.random.default_rng([self.sample.seed, number]).integers(2**63)))
+            cases = np.hstack([cases, [self.process.cases(self.graph, plan, sample) for plan in plans]])
+            order = np.argsort(cases.mean(axis=1), kind="stable")
+            behind = cases - cases[order[0]]
+            is_close = behind.mean(axis=1) < 3 * behind.std(axis=1) / np.sqrt(behind.shape[1])
+            kept = [order[0], *(i for i in order[1:] if is_close[i])]
+            plans, cases = [plans[i] for i in kept], cases[kept]
+            if len(plans) == 1:
+                break
+        return plans[0]
 
     def _ranked(self, chosen: list[int]) -> list[int]:
         """So that if doses run short, the first of the list are the ones to give."""

@@ -23,8 +23,8 @@ from surto.studies.region_model import LocalModel
 from surto.studies.replicated import Layout, Replication, Sampler
 from surto.studies.series import series_tables
 from surto.studies.study import Part, count_option, positive_option
-from surto.towns.exchange import require_residents
 from surto.towns.region import Region, Restriction
+from surto.towns.residents import require_residents
 from surto.v1.scenario_pb2 import Scenario
 
 if TYPE_CHECKING:

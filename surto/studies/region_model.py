@@ -35,9 +35,6 @@ class LocalModel:
             scenario, self._queries(), variant=Variant(population=0.0, edit=self._edit)
         )
         model = self.setting.model
-        for entry in self.options.places.parameters:
-            model.require_constant(entry.name, f"cities.places.parameters.{entry.name}")
-            self._own[entry.name] = places.column(entry.expression or entry.name)
         self.weather = self._weather()
         self.values: Values = model.values(self._own)
         self._fill_starts()
@@ -86,6 +83,9 @@ class LocalModel:
 
     def _edit(self, spec: ModelSpec) -> None:
         size = len(self.places.codes)
+        for name, column in sorted((own.name, own.expression or own.name) for own in self.options.places.parameters):
+            self._require_parameter(spec, name, place := f"cities.places.parameters.{name}")
+            spec.parameters[name] = Written(self._add(spec, place, self.places.column(column)), place)
         for entry in sorted(self.options.weather, key=lambda entry: entry.name):
             usual = self._require_parameter(spec, entry.name, place := f"cities.weather.{entry.name}")
             has = self._add(spec, place, np.isin(np.arange(size), list(self._stations(entry))) * 1.0)

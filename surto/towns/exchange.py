@@ -3,38 +3,57 @@
 import numpy as np
 
 from surto.arrays import Array, Floats, Ints
-from surto.errors import ScenarioError, quote
+from surto.engines.compiler import kernel, part
+from surto.towns.residents import require_residents
+
+# Beside the likeliest draw, a chance below this is lost in rounding.
+_NEGLIGIBLE = 1e-17
 
 
-def require_residents(links: Ints, travellers: Ints, residents: Floats, labels: Array, t: float) -> None:
-    leaving = np.bincount(links.ravel(), np.repeat(travellers, 2), len(residents))
-    for place in np.flatnonzero(leaving > residents)[:1]:
-        problem = f"{quote(labels[place])} would send {leaving[place]:,.0f} travellers"
-        problem += f", but has {residents[place]:,.0f} residents"
-        raise ScenarioError(f"{problem} who can travel at t = {t:g}; thin its links", "cities")
+def exchange(
+    people: Floats, links: Ints, travellers: Ints, labels: Array, t: float, random: np.random.Generator
+) -> Floats:
+    """`people` has a row for each place. Whole people go, drawn without replacement from those there before."""
+    pool = np.floor(people + 1e-9)
+    require_residents(links, travellers, pool.sum(axis=1), labels, t)
+    after = people - pool
+    _send(pool, links, travellers, random.random((len(links), 2, people.shape[1])), after)
+    return np.maximum(after + pool, 0.0)
 
 
-class Exchange:
-    def __init__(self, links: Ints, labels: Array) -> None:
-        self.links, self.labels, self._from, self._to = links, labels, links.ravel(), links[:, ::-1].ravel()
-        order = np.argsort(self._from, kind="stable")
-        turn = np.empty(len(order), int)
-        turn[order] = np.arange(len(order)) - np.searchsorted(self._from[order], self._from[order])
-        # In each round a place fills at most one of its links, so a round's draws are independent.
-        self._rounds = [np.flatnonzero(turn == k) for k in range(turn.max(initial=-1) + 1)]
-
-    def __call__(self, people: Floats, travellers: Ints, t: float, random: np.random.Generator) -> Floats:
-        """`people` has a row for each place. Whole people go, drawn without replacement from those there before."""
-        pool = np.floor(people + 1e-9).astype(np.int64)
-        require_residents(self.links, travellers, pool.sum(axis=1), self.labels, t)
-        after, seats = people - pool, np.repeat(travellers, 2)
-        for routes in self._rounds:
-            home, left = self._from[routes], seats[routes]
-            others = pool[home].sum(axis=1)
+@kernel
+def _send(pool: Floats, links: Ints, travellers: Ints, uniforms: Floats, arrived: Floats) -> None:
+    for link in range(len(links)):
+        for side in range(2):
+            home, away, seats, others = links[link, side], links[link, 1 - side], float(travellers[link]), 0.0
             for compartment in range(pool.shape[1]):
-                own = pool[home, compartment]
-                others -= own
-                drawn = random.hypergeometric(own, others, left) if compartment + 1 < pool.shape[1] else left
-                pool[home, compartment], left = own - drawn, left - drawn
-                after[:, compartment] += np.bincount(self._to[routes], drawn, len(after))
-        return np.maximum(after + pool, 0.0)
+                others += pool[home, compartment]
+            for compartment in range(pool.shape[1]):
+                others -= pool[home, compartment]
+                drawn = _hypergeometric(pool[home, compartment], others, seats, uniforms[link, side, compartment])
+                pool[home, compartment] -= drawn
+                arrived[away, compartment] += drawn
+                seats -= drawn
+
+
+@part
+def _hypergeometric(own: float, others: float, seats: float, uniform: float) -> float:
+    """By inversion from the mode. The chances are ratios to the mode's, since factorials this large lose digits."""
+    least, most = max(0.0, seats - others), min(seats, own)
+    if least == most:
+        return least
+    mode = min(max(float(int((seats + 1) * (own + 1) / (own + others + 2))), least), most)
+    target = np.inf
+    # The first round finds the total, and the second the draw.
+    for _ in range(2):
+        total, k, chance = 1.0, mode, 1.0
+        while total <= target and k < most and chance > _NEGLIGIBLE:
+            chance *= (own - k) * (seats - k) / ((k + 1) * (others - seats + k + 1))
+            total, k = total + chance, k + 1
+        if total <= target:
+            k, chance = mode, 1.0
+        while total <= target and k > least and chance > _NEGLIGIBLE:
+            chance *= k * (others - seats + k) / ((own - k + 1) * (seats - k + 1))
+            total, k = total + chance, k - 1
+        target = uniform * total
+    return k

@@ -16,7 +16,7 @@ from surto.model.expression import Expr
 from surto.model.model import Model, Values
 from surto.model.timeline import nearest_stop
 from surto.monitor import Monitor
-from surto.towns.exchange import Exchange
+from surto.towns.exchange import exchange
 from surto.towns.region import Region
 
 
@@ -40,7 +40,7 @@ class Towns:
         # The draws of whole people are noisier by far than this.
         solver = Integrator.of(model, OdeOptions(rtol=1e-7), monitor)
         self.exchanges = np.minimum(region.every * np.arange(1, int(end / region.every + 1e-9) + 1), end)
-        size, self._exchange = len(region.labels), Exchange(region.links, region.labels)
+        size = len(region.labels)
         starts = np.column_stack(
             [np.broadcast_to(value, size) for value in model.start(region.values).values()]
         ).astype(float)
@@ -79,7 +79,8 @@ class Towns:
             self.monitor.within(leg / (len(self.exchanges) + 1))
             if random is None or leg == len(self.exchanges):
                 continue
-            people = self._exchange(people, self.region.seats(self.exchanges[leg]), self.exchanges[leg], random)
+            region, t = self.region, self.exchanges[leg]
+            people = exchange(people, region.links, region.seats(t), region.labels, t, random)
             for group in self._groups:
                 group.carry[:, self._columns] = people[group.places]
 

@@ -140,7 +140,7 @@ class Places(_message.Message):
 
     @_builtins.property
     def parameters(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Definition]:
-        """Constant parameters of the model, each with the column that has every place's own value."""
+        """Parameters of the model, each with the column that has every place's own value."""
 
     def __init__(
         self,

@@ -77,12 +77,12 @@ class OnNetwork:
             work,
         )
         self._constants = program.constants.fill(values | {DRAIN: 0.0}, 1)[0]
-        self._nodes = self._lay_out(graph)
+        self.graph, self._nodes = graph, self._lay_out(graph)
 
     def on(self, graph: Graph) -> "OnNetwork":
         """With other edges, at the same rate along each."""
         other = copy.copy(self)
-        other._nodes = self._lay_out(graph)
+        other.graph, other._nodes = graph, self._lay_out(graph)
         return other
 
     def _lay_out(self, graph: Graph) -> Nodes:

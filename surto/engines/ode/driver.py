@@ -11,7 +11,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.engines import course as shared
 from surto.engines.compiler import inlined, kernel, part
-from surto.engines.course import OK, VALUE, WORK, Course, Run, copy, fail, next_output
+from surto.engines.course import OK, WORK, Course, Run, copy, fail, next_output
 from surto.engines.native import call
 from surto.engines.ode import dormand_prince, euler, rosenbrock, runge_kutta
 from surto.engines.ode.crossings import NEVER, first_change, next_jump
@@ -66,7 +66,8 @@ def integrate(
             run.y[-1] = -exponential(run.rng)
         for flow in range(len(solver.largest)):
             solver.largest[flow] = 0.0
-        run.fault[VALUE] = 1e-4 * course.stops[-1]
+        method = DORMAND_PRINCE if solver.method == AUTO else solver.method
+        _steer(solver.steering, method, 1e-4 * course.stops[-1], 0.0, _PATIENCE, _PATIENCE)
         if begin:
             _keep(solver, run, carry[index], False)
         code = _follow(course, solver, run, out[index], begin, stop)
@@ -82,20 +83,24 @@ def integrate(
 @part
 def _keep(solver: Solver, run: Run, kept: Floats, saving: bool) -> None:
     at = 0
-    for values in (run.y, run.peaks, run.was, solver.largest, run.fault):
+    for values in (run.y, run.peaks, run.was, solver.largest, solver.steering):
         copy(values if saving else kept[at:], kept[at:] if saving else values, len(values))
         at += len(values)
     for i in range(len(run.tally)):
         kept[at + i] = run.tally[i] = run.tally[i] if saving else int(kept[at + i])
 
 
+@inlined
+def _steer(steering: Floats, method: int, proposed: float, explicit_step: float, review: int, patience: int) -> None:
+    steering[0], steering[1], steering[2], steering[3], steering[4] = method, proposed, explicit_step, review, patience
+
+
 @part
 def _follow(course: Course, solver: Solver, run: Run, out: Floats, first: int, last: int) -> int:
-    """Takes its first step's length from run.fault[VALUE], and leaves the next one's there."""
-    work, end = solver.work, course.stops[-1]
-    method = DORMAND_PRINCE if solver.method == AUTO else solver.method
+    work, end, steering = solver.work, course.stops[-1], solver.steering
     most_steps = limits.REPLICATE_EVENTS // 20 if course.stochastic else limits.ODE_STEPS
-    proposed, explicit_step, review, patience = run.fault[VALUE], 0.0, run.tally[WORK] + _PATIENCE, _PATIENCE
+    method, proposed, explicit_step = int(steering[0]), steering[1], steering[2]
+    review, patience = int(steering[3]), int(steering[4])
     for segment in range(first, last):
         code = shared.open_segment(course, run, segment, out)
         if code != OK:
@@ -144,7 +149,7 @@ def _follow(course: Course, solver: Solver, run: Run, out: Floats, first: int, l
         code = _check(course, solver, run, t) if has_slope else OK
         if code != OK:
             return code
-    run.fault[VALUE] = proposed
+    _steer(steering, method, proposed, explicit_step, review, patience)
     return OK
 
 

@@ -98,7 +98,9 @@ class Integrator:
     ) -> tuple[Callable[[int, int], None], Floats, Paths]:
         """A function that runs a range of segments; the states, which may be changed in between; and the outputs."""
         paths, run = self._memory(course, starts, constants)
-        carry = np.zeros((len(starts), len(run.y) + len(run.peaks) + len(run.was) + len(self.model.flows) + 7))
+        blank = self.solver(1.0)
+        kept = (run.y, run.peaks, run.was, blank.largest, blank.steering, run.tally)
+        carry = np.zeros((len(starts), sum(map(len, kept))))
 
         @cache
         def bound(tangent: int) -> Callable[[int, int], tuple[int, int]]:
@@ -144,6 +146,7 @@ class Integrator:
             matrix=np.zeros((size, variables) if self._tangent else (0, 0)),
             pivots=np.zeros(variables, np.int64),
             largest=np.zeros(flows),
+            steering=np.zeros(5),
             jumps=self.program.jumps(size) if self.program.stochastic else np.zeros((0, 0)),
         )
 

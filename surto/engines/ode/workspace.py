@@ -27,6 +27,8 @@ class Solver(NamedTuple):
     pivots: Ints
     # The largest rate that each flow has had, which says how negative rounding can make it.
     largest: Floats
+    # Between calls: the method in use, the next step, the last explicit one, the next review, and the wait for one.
+    steering: Floats
     # For a stochastic run, what each flow's jump adds to the state.
     jumps: Floats
 

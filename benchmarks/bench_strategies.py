@@ -1,0 +1,28 @@
+"""`optimised` against every other strategy, with each node in turn as the focus. Judged on fresh outbreaks."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import surto
+from surto.networks.names import STRATEGIES
+
+WARD = Path(__file__).parents[2] / "shared/data/contacts/hospital_lyon_contacts.dat.gz"
+# On the dense ward, a contagion of a half would reach everyone whoever is vaccinated.
+NETWORKS = {
+    "Erdős-Rényi": ({"erdos_renyi": {"nodes": 100, "edges": 200}}, 0.5),
+    "Barabási-Albert": ({"barabasi_albert": {"nodes": 68, "attach": 2}}, 0.5),
+} | ({"Lyon ward": ({"file": str(WARD), "from": 2, "to": 3}, 0.05)} if WARD.exists() else {})
+
+beaten = False
+for name, (network, contagion) in NETWORKS.items():
+    for doses in (1, 5, 10):
+        options = {"every_focus": True, "contagion": contagion, "steps": 3, "doses": doses, "strategies": STRATEGIES}
+        table = surto.run({"network": network, "seed": 1, "immunise": options}).tables["reductions"]
+        reduction, reach = table["reduction"], table["q975"] - table["reduction"]
+        rival = reduction[:-1].argmax()
+        margin, error = reduction[-1] - reduction[rival], np.hypot(reach[-1], reach[rival])
+        beaten |= margin < -error
+        print(f"{name}, {doses} dose(s): {reduction[-1]:.1f}%, {margin:+.1f} ± {error:.1f} over {STRATEGIES[rival]}")
+sys.exit("The target was missed." if beaten else 0)
