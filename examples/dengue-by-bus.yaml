@@ -9,5 +9,5 @@ cities:
   travelling: [Hs, He, Hi, Hr]
   start: {1: {Mi: 0.0009*population}}
   interventions:
-    - {places: [4], from: 150, until: 330, set: {cm: 0.05}, travel: 0.5}
+    - {places: [4], from: 150, until: 330, set: {c_m: 0.05}, travel: 0.5}
   replicates: 8

@@ -107,6 +107,7 @@ FILES = {
     "headed.csv": ("from,to,w\na,b,2\nb,c,1\n", {"weight": "w"}),
     "named.csv": ("w;quem;com\n1,0;c;b\n2,0;a;b\n", {"from": "quem", "to": "com", "weight": "w"}),
     "log.tsv.gz": ("20\ta\tb\n40\tb\ta\n60\tb\tc\n", {"from": 2, "to": 3, "count_repeats": True}),
+    "padded.csv": ("source,target,w\n\u00a0a,b ,2.0\nb,c,1.0\n", {"weight": "w"}),
     "spaced.txt": ("a b 2\nb c 1\n", {"weight": 3}),
 }
 
@@ -121,6 +122,13 @@ def test_every_source_gives_the_same_network(name, tmp_path):
         nx.write_graphml(graph, path)
     assert_same(describe({"file": str(path)} | options), describe({"edges": edges}))
     assert_same(describe(graph), describe({"edges": edges}))
+
+
+def test_names_survive_floating_point_and_hard_spaces(tmp_path):
+    (path := tmp_path / "edges.csv").write_text("from,to\n1.0,2\n2.0,a\u00a0b\n")
+    assert list(describe({"file": str(path)}).tables["nodes"]["node"]) == ["1", "2", "a b"]
+    path.write_text("to,w\n1,2\n")
+    assert "serve twice" in refusal({"network": {"file": str(path), "weight": "w"}, "describe": {}})
 
 
 def test_loops_and_repeats_are_named():

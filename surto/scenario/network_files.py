@@ -7,6 +7,7 @@ from typing import Any
 from surto import limits
 from surto.errors import ScenarioError, quote
 from surto.scenario.contacts import read_options
+from surto.tables.layout import positions
 from surto.tables.reader import UserTable, read_table
 from surto.tables.text import read_bytes
 from surto.v1.network_pb2 import Network
@@ -41,6 +42,9 @@ def _edge_list(network: Network, path: Path) -> tuple[list[tuple[Any, ...]], lis
     columns[:2] = [columns[i] or (folded.index(usual[i]) if usual else i) + 1 for i in (0, 1)]
     if not (headings or usual or network.HasField("header")) and not _has_header(table, columns[:2]):
         table = read_table(path, header=False, options=options)
+    used = [n - 1 if isinstance(n, int) else positions(table.header, n)[0] for n in columns if n]
+    if len(set(used)) < len(used):
+        raise ScenarioError(f"{quote(table.name)}: one column would serve twice; name each with from, to and weight")
     cells: list[list[Any]] = [table.texts(column) for column in columns[:2]]
     cells += [table.numbers(columns[2])] if columns[2] else []
     for line, row in zip(table.lines, rows := list(zip(*cells, strict=True)), strict=True):

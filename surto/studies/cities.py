@@ -87,6 +87,7 @@ class Cities:
             links, travellers, self.tables["unmatched_stops"] = read_lines(
                 options.lines, self.places, self.clock, every, self.warnings
             )
+        self.warnings += ["cities: no two places are linked, so nobody travels"] * (not len(links))
         travelling = sorted(set(options.travelling))
         people = [name for name in model.infected if name in travelling]
         counted = with_states(model, {_CASES: total(flow.total * new_cases(flow, people) for flow in model.flows)})

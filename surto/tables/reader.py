@@ -57,7 +57,11 @@ class UserTable:
         self._layout, self._options = layout, options
 
     def texts(self, column: str | int) -> list[str]:
-        return [text_of(cell) for cell in self._cells(column)]
+        texts = [text_of(cell).replace("\u00a0", " ") for cell in self._cells(column)]
+        # A column of codes that has been through floating point, as 7.0 for 7.
+        if all(text.endswith(".0") and text[:-2].isdigit() for text in texts if text):
+            return [text[:-2] for text in texts]
+        return texts
 
     def numbers(self, column: str | int) -> list[float]:
         """A gap is NaN."""
