@@ -7,9 +7,6 @@ from hypothesis import strategies as st
 
 import surto
 from scenarios import assert_mean, assert_same, assert_says, curve, model, refusal
-from surto.automata.mobile_sir import TRAVEL_SETS
-from surto.fuzzy.mamdani import Mamdani, Rule
-from surto.fuzzy.sets import FuzzySet
 
 MOBILE = {"beta": 3.5, "recovery": 0.6, "disease_death": 0.3, "death": 0.1}
 
@@ -173,28 +170,3 @@ def test_trees_grow_and_lightning_strikes():
 )
 def test_refusals(options, words):
     assert_says(refusal(automaton(5, **{"size": [10, 10]} | options)), *words)
-
-
-corners = (
-    st.lists(st.integers(0, 20), min_size=4, max_size=4)
-    .map(sorted)
-    .filter(lambda c: c[0] < c[3])
-    .map(lambda c: FuzzySet(tuple(map(float, c))))
-)
-
-
-@given(st.lists(corners | st.just(FuzzySet((9.0, 1.4))), min_size=1, max_size=4), st.floats(0, 5), st.floats(0, 1))
-def test_mamdanis_centroid_agrees_with_a_fine_sum(outputs, r0, wish):
-    inputs = {name: TRAVEL_SETS[name] for name in ("R0", "P")}
-    pairs = [(a, b) for a in inputs["R0"] for b in inputs["P"]]
-    rules = [Rule((("R0", a), ("P", b)), str(i % len(outputs))) for i, (a, b) in enumerate(pairs)]
-    x = (np.arange(240_000) + 0.5) / 10_000 - 3
-    aggregate = np.zeros_like(x)
-    for i, (a, b) in enumerate(pairs):
-        if strength := min(inputs["R0"][a].membership(np.array(r0)), inputs["P"][b].membership(np.array(wish))):
-            aggregate = np.maximum(aggregate, np.minimum(strength, outputs[i % len(outputs)].membership(x)))
-    found = Mamdani(inputs, {str(i): term for i, term in enumerate(outputs)}, rules)(np.array([[r0, wish], [9, 0.5]]))
-    assert found[0] == pytest.approx(
-        x @ aggregate / aggregate.sum(), abs=2e-3 if any(o.is_gaussian for o in outputs) else 1e-6
-    )
-    assert np.isnan(found[1])

@@ -177,7 +177,7 @@ def test_listing_with_filters_and_pages(client, channel):
 
 
 def test_health_and_reflection(stack, channel):
-    names = {f"surto.v1.{name}Service" for name in ("Ode", "Stochastic", "Network", "Job")}
+    names = {f"surto.v1.{name}Service" for name in ("Ode", "Stochastic", "Network", "Fuzzy", "Job")}
     assert names <= set(ProtoReflectionDescriptorDatabase(channel).get_services())
     for name in ("", *names):
         answer = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(service=name))

@@ -73,7 +73,7 @@ def _algebra(roots: list[Expr], known: Values) -> list[Any]:
             terms[node] = _ALGEBRA[node.op](*args)
         elif node.op == "select":
             terms[node] = args[1] if numbers[node.args[0]] else args[2]
-        elif node.op in ("min", "max"):
+        elif node.op in ("min", "least", "max"):
             terms[node] = args[0] if numbers[node] == numbers[node.args[0]] else args[1]
         else:
             value = float(numbers[node])

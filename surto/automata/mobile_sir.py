@@ -39,7 +39,8 @@ class MobileSir:
     variables: tuple[str, ...] = states
 
     def begin(self, board: "Board") -> None:
-        from surto.fuzzy.mamdani import Mamdani, Rule
+        from surto.fuzzy.mamdani import Mamdani
+        from surto.fuzzy.rules import Rule, RuleBase
 
         self._local = {name: board.local(name, value) for name, value in self.parameters.items()}
         self.state = board.first_state(SUSCEPTIBLE, INFECTED)
@@ -47,11 +48,12 @@ class MobileSir:
         self._stage = np.ones(board.grid.cells, np.uint8)
         if self.travel:
             rules = [
-                Rule((("R0", r0), ("P", wish)), _LENGTHS[length])
+                Rule([(("R0", r0, False), ("P", wish, False))], {"L": _LENGTHS[length]})
                 for r0, row in zip(_LEVELS, _RULES, strict=True)
                 for wish, length in zip(_LEVELS, row, strict=True)
             ]
-            self._reach = Mamdani({name: self.travel[name] for name in ("R0", "P")}, self.travel["L"], rules)
+            inputs = {name: self.travel[name] for name in ("R0", "P")}
+            self._reach = Mamdani(RuleBase(inputs, {"L": self.travel["L"]}, rules, {}), "L")
             self._highest_r0 = max(term.numbers[0 if term.is_gaussian else 2] for term in self.travel["R0"].values())
 
     def advance(self, board: "Board") -> None:

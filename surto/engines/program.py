@@ -16,6 +16,7 @@ from surto.errors import ScenarioError, Stopped, SurtoError, quote
 from surto.model.expression import COMPARISONS, ZERO, Expr, apply, evaluate, ordered
 from surto.model.infection import new_cases
 from surto.model.model import Model, Values
+from surto.model.silence import silence
 from surto.model.timeline import TimeDependence
 from surto.model.validity import rate_error
 from surto.monitor import Monitor
@@ -145,7 +146,7 @@ class Program:
         """Words a driver's fault."""
         which, when, value = int(run.fault[codes.WHICH]), run.fault[codes.WHEN], run.fault[codes.VALUE]
         if code == codes.BAD_RATE:
-            return rate_error(self.model.flows[which], value, when)
+            return (value != value and self.silence(run)) or rate_error(self.model.flows[which], value, when)
         if code in (codes.BAD_SHARE, codes.BAD_VALUE):
             event, _, target = self.actions[which]
             place, name = self.model.events[event].place, self.written_name(target)
@@ -162,6 +163,10 @@ class Program:
         if code == codes.STOPPED:
             return Stopped("the run was stopped")
         return SurtoError(f"a kernel returned the unknown status {code}")
+
+    def silence(self, run: Run) -> ScenarioError | None:
+        state = dict(zip(self.model.variables, run.y, strict=False))
+        return silence(self.model, self.model.values() | state | {"t": run.fault[codes.WHEN]}, 1e-6)
 
     def written_name(self, entry: int) -> str:
         return self.names[entry].partition(":")[0]

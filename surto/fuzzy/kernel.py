@@ -5,76 +5,64 @@ import math
 from surto.arrays import Floats, Ints
 from surto.engines.compiler import inlined, kernel
 
-# The rows of `work`.
-DEGREES, HEIGHTS, CUTS = range(3)
-
 
 @kernel
 def infer(
     points: Floats,
     sets: Floats,
     reads: Ints,
-    rules: Ints,
+    clauses: Ints,
+    weights: Floats,
     edges: Floats,
     starts: Ints,
     terms: Ints,
     ends: Floats,
-    work: Floats,
+    degrees: Floats,
+    heights: Floats,
     out: Floats,
 ) -> None:
-    """`out` is NaN where no rule fires.
+    """`out` is NaN where no rule fires. `edges` to `ends` are the output's Pieces.
 
-    Input set s has the numbers sets[s] and reads the input reads[s]. A rule is a row of input sets, ended by -1, and
-    last its output term. In the output's piece p, from edges[p] to edges[p + 1], the terms starts[p] up to
-    starts[p + 1] of `terms` are not zero, are straight between their `ends`, and do not cross.
+    Input set s has the numbers sets[s] and reads the input reads[s]. Its degree is degrees[2s], and its denial's the
+    next. A clause is a row of places in `degrees`, ended by -1, and last its output term.
     """
-    degrees, heights = work[DEGREES], work[HEIGHTS]
     for row in range(len(points)):
         for s in range(len(sets)):
-            degrees[s] = _membership(sets[s], points[row, reads[s]])
+            degrees[2 * s] = _membership(sets[s, 0], sets[s, 1], sets[s, 2], sets[s, 3], points[row, reads[s]])
+            degrees[2 * s + 1] = 1.0 - degrees[2 * s]
         for term in range(len(heights)):
             heights[term] = 0.0
-        for rule in rules:
-            strength, k = 1.0, 0
-            while rule[k] >= 0:
-                strength, k = min(strength, degrees[rule[k]]), k + 1
-            heights[rule[-1]] = max(heights[rule[-1]], strength)
+        for c in range(len(clauses)):
+            strength, k, term = 1.0, 0, clauses[c, clauses.shape[1] - 1]
+            while clauses[c, k] >= 0:
+                strength, k = min(strength, degrees[clauses[c, k]]), k + 1
+            heights[term] = max(heights[term], weights[c] * strength)
         area = moment = 0.0
         for p in range(len(edges) - 1):
-            own = terms[starts[p] : starts[p + 1]]
-            piece, lever = _integrate(own, ends[starts[p] : starts[p + 1]], heights, work[CUTS])
-            width = edges[p + 1] - edges[p]
-            area, moment = area + width * piece, moment + width * (edges[p] * piece + width * lever)
+            width, floor = edges[p + 1] - edges[p], 0.0
+            for line in range(starts[p], starts[p + 1]):
+                if heights[terms[line]] > floor:
+                    upper, upper_lever = _under(ends[line, 0], ends[line, 1], heights[terms[line]])
+                    lower, lower_lever = _under(ends[line, 0], ends[line, 1], floor) if floor else (0.0, 0.0)
+                    area += width * (upper - lower)
+                    moment += width * (edges[p] * (upper - lower) + width * (upper_lever - lower_lever))
+                    floor = heights[terms[line]]
         out[row] = moment / area if area > 0.0 else math.nan
 
 
 @inlined
-def _membership(numbers: Floats, x: float) -> float:
-    a, b, c, d = numbers[0], numbers[1], numbers[2], numbers[3]
+def _membership(a: float, b: float, c: float, d: float, x: float) -> float:
     if math.isnan(c):
         return math.exp(-0.5 * ((x - a) / b) ** 2)
-    return float(max(0.0, (x - a) / (b - a) if x < b else (d - x) / (d - c) if x > c else 1.0))
+    return 0.0 if x < a or x > d else (x - a) / (b - a) if x < b else (d - x) / (d - c) if x > c else 1.0
 
 
 @inlined
-def _integrate(terms: Ints, ends: Floats, heights: Floats, cuts: Floats) -> tuple[float, float]:
-    """The aggregate's area and moment over a piece scaled to [0, 1]. It bends only where a line meets a height."""
-    count, fired = 0, False
-    for i in range(len(terms)):
-        fired |= heights[terms[i]] > 0.0
-        for j in range(len(terms) if heights[terms[i]] > 0.0 else 0):
-            cut = (heights[terms[j]] - ends[i, 0]) / (ends[i, 1] - ends[i, 0])
-            if 0.0 < cut < 1.0:
-                k, count = count, count + 1
-                while k > 0 and cuts[k - 1] > cut:
-                    cuts[k], k = cuts[k - 1], k - 1
-                cuts[k] = cut
-    area = moment = left = before = 0.0
-    for k in range(-1, count + 1 if fired else -1):
-        right, after = 0.0 if k < 0 else cuts[k] if k < count else 1.0, 0.0
-        for i in range(len(terms)):
-            after = max(after, min(heights[terms[i]], ends[i, 0] + right * (ends[i, 1] - ends[i, 0])))
-        area += (right - left) * (before + after) / 2
-        moment += (right - left) * (left * (2 * before + after) + right * (before + 2 * after)) / 6
-        left, before = right, after
-    return area, moment
+def _under(left: float, right: float, height: float) -> tuple[float, float]:
+    """The area and moment below both a line over [0, 1] and a height."""
+    low, rise = min(left, right), abs(right - left)
+    base = min(height, low)
+    above = min(height - base, rise)
+    s = above / rise if above > 0.0 else 0.0
+    area, lever = base + above * (1 - s / 2), base / 2 + above * (0.5 - s * s / 6)
+    return area, lever if right >= left else area - lever

@@ -51,7 +51,7 @@ def partials(node: Expr) -> tuple[Expr, ...]:
             return (-apply("sin", a),)
         case "abs":
             return (apply("select", apply("lt", a, 0), -1, 1),)
-        case "min":
+        case "min" | "least":
             return apply("le", a, b), apply("lt", b, a)
         case "max":
             return apply("le", b, a), apply("lt", a, b)

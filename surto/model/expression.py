@@ -37,6 +37,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "ne": lambda a, b: np.not_equal(a, b) * 1.0,
     # The rest have no spelling in the language.
     "floor": np.floor,
+    # A minimum whose sides may stay equal, so that a timeline does not look for its kink.
+    "least": np.minimum,
     "select": lambda test, yes, no: np.where(np.not_equal(test, 0), yes, no),
     # The size of a population. It stays one node so that a kernel can see when flows conserve it.
     "headcount": lambda *parts: reduce(np.add, parts),
@@ -122,7 +124,7 @@ def _simpler(op: str, args: tuple[Expr, ...]) -> Expr | None:
         return -last
     if op == "neg" and first.op == "neg":
         return first.args[0]
-    if op in ("min", "max") and first is last:
+    if op in ("min", "max", "least") and first is last:
         return first
     if op == "select" and (first.op == "number" or args[1] is last):
         return last if first is ZERO else args[1]

@@ -26,7 +26,7 @@ def enclose(roots: Sequence[Expr], ranges: Mapping[str, Range]) -> list[Range]:
 def _range_of(op: str, args: list[Range]) -> Range:
     (a_low, a_high), (b_low, b_high) = args[0], args[-1]
     match op:
-        case "add" | "min" | "max" | "exp" | "floor":
+        case "add" | "min" | "least" | "max" | "exp" | "floor":
             return apply(op, *(low for low, _ in args)), apply(op, *(high for _, high in args))
         case "log" | "sqrt":
             return apply(op, apply("max", a_low, 0)), apply(op, a_high)

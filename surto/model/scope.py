@@ -95,7 +95,7 @@ class Scope:
         expression, names = parse(written.text, written.place, self.time_of)
         local = {name: self._locate(name, written, defining) for name in names}
         self.used.update(names, local.values(), (split(name)[0] for name in names))
-        return substitute([expression], {name: symbol(key) for name, key in local.items()})[0]
+        return substitute([written.built or expression], {name: symbol(key) for name, key in local.items()})[0]
 
     def _locate(self, name: str, written: Written, defining: str) -> str:
         own, (plain, group) = member(name, written.group), split(name)

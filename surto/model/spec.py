@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from surto.arrays import Floats
+from surto.model.expression import Expr
 from surto.model.traits import Trait
 
 
@@ -13,6 +14,8 @@ class Written:
     place: str
     # The group whose names it uses, if any.
     group: str = ""
+    # An expression made elsewhere, to use in place of the text, which then only lists its names.
+    built: Expr | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,13 @@
 """The charts of a result, chosen by the tables that it has."""
 
-from surto.reports import analysis_charts, comparison_charts, control_charts, network_charts, series_charts
+from surto.reports import (
+    analysis_charts,
+    comparison_charts,
+    control_charts,
+    fuzzy_charts,
+    network_charts,
+    series_charts,
+)
 from surto.reports.plotting import Chart
 from surto.result import Result
 
@@ -17,19 +24,23 @@ _DRAWN_BY = {
     "degrees": network_charts.degree_charts,
     "spread": network_charts.town_charts,
     "residuals": comparison_charts.comparison_charts,
+    "cuts": fuzzy_charts.cut_charts,
     "sweep": series_charts.sweep_charts,
     "series": series_charts.series_charts,
     "group_series": series_charts.group_charts,
     "region_series": series_charts.group_charts,
+    "surface": fuzzy_charts.surface_charts,
+    "memberships": fuzzy_charts.membership_charts,
 }
 
 
 def charts(result: Result) -> list[Chart]:
     # A sweep's or a comparison's series hold many runs, and have charts of their own.
     skipped = ("series", "group_series") if {"sweep", "residuals"} & result.tables.keys() else ()
+    is_expectation = "at_mean" in result.tables.get("series", {})
     return [
         chart
-        for name, draw in _DRAWN_BY.items()
+        for name, draw in (_DRAWN_BY | ({"series": fuzzy_charts.expectation_charts} if is_expectation else {})).items()
         if name in result.tables and name not in skipped
         for chart in draw(result)
     ]

@@ -9,7 +9,7 @@ from surto.result import Figure, Result, plain_cells
 _STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
 _KINDS = {"peak": "peak", "peak_time": "at t", "final": "final", "total": "total"}
 # Tables that are the answer itself, and so are shown with the summary.
-LEADING = ("equilibria", "pulses", "chosen")
+LEADING = ("equilibria", "pulses", "chosen", "inference")
 
 
 def shown(value: Figure) -> str:
@@ -32,12 +32,17 @@ def text_rows(table: Table) -> list[list[str]]:
 def digest(result: Result) -> list[list[list[str]]]:
     """Each table's first row is its header."""
     summary = result.summary
+    fuzzy = {name for name in summary if f"{name}.low" in summary and f"{name}.high" in summary}
     singles: list[list[str]] = []
     by_variable: dict[str, dict[str, str]] = {}
     for name, value in summary.items():
         if (statistic := _STATISTIC.search(name)) and f"{name[: statistic.start()]}.q025" in summary:
             continue
+        if name.endswith((".low", ".high")) and name.rpartition(".")[0] in fuzzy:
+            continue
         text = shown(value)
+        if name in fuzzy:
+            text += f", possibly {shown(summary[f'{name}.low'])} to {shown(summary[f'{name}.high'])}"
         if summary.get(f"{name}.q025") is not None and summary.get("replicates") != 1:
             text += f" ({shown(summary[f'{name}.q025'])} to {shown(summary[f'{name}.q975'])})"
         kind, _, variable = name.partition(".")

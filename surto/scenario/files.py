@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
 from surto.scenario.contacts import attach_contacts, attach_matrix
+from surto.scenario.fis import attach_fis
 from surto.scenario.network_files import attach_network
 from surto.scenario.place_files import attach_boundaries, columns_of
 from surto.scenario.schema import walk
@@ -15,6 +16,7 @@ from surto.tables.layout import positions
 from surto.tables.options import READ_OPTIONS, ReadOptions
 from surto.tables.reader import UserTable, read_table
 from surto.v1.cities_pb2 import Boundaries, Lines, Links, Places, Timetable, Weather
+from surto.v1.fuzzy_pb2 import RuleBase
 from surto.v1.grid_pb2 import GridStart
 from surto.v1.model_pb2 import Groups, Model
 from surto.v1.network_pb2 import Network
@@ -36,6 +38,8 @@ def attach_files(scenario: Message, folder: Path) -> None:
                 attach_matrix(message.map, folder)
             elif isinstance(message, Boundaries) and message.file:
                 attach_boundaries(message, folder)
+            elif isinstance(message, RuleBase) and message.file:
+                attach_fis(message, folder)
             elif isinstance(message, Source) and message.file:
                 _attach_for(holder, message, folder)
         except ScenarioError as error:

@@ -13,6 +13,7 @@ from surto.scenario.loader import require_format
 from surto.scenario.schema import Field, given, is_keyed, join, key_of, walk
 from surto.tables.options import READ_OPTIONS
 from surto.v1.cities_pb2 import Boundaries
+from surto.v1.fuzzy_pb2 import RuleBase
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.table_pb2 import Numbers, Source, Texts
 
@@ -33,6 +34,8 @@ def _check_message(message: Message, place: str) -> None:
         raise ScenarioError("it has a field that this version does not know; upgrade Surto", place)
     if isinstance(message, Boundaries) and (message.file or message.id):
         raise ScenarioError("a server opens no files; read it and send its outlines", join(place, "file"))
+    if isinstance(message, RuleBase) and message.file:
+        raise ScenarioError("a server opens no files; read it and send its rules", join(place, "file"))
     if isinstance(message, Source):
         for key in {"file", *READ_OPTIONS}.intersection(given(message)):
             problem = "a server opens no files; read it and send its columns" if message.file else "it needs a file"

@@ -15,6 +15,7 @@ from surto.model.parser import names_in
 from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, Series, StateSpec, Written
 from surto.model.traits import Trait
 from surto.scenario.contacts import read_groups
+from surto.scenario.fuzzy import drive_parameters
 from surto.scenario.presets import load_preset
 from surto.scenario.schema import walk, word_of
 from surto.scenario.sources import read_series
@@ -88,6 +89,8 @@ def read_setting(
             Written(repr(variant.population), "model"),
             spec.inherited | {"population"},
         )
+    if scenario.HasField("rule_base"):
+        drive_parameters(spec, scenario.rule_base, warnings)
     variant.edit(spec)
     for name, trait in variant.local.items():
         spec.parameters.pop(name, None)

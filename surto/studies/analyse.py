@@ -84,7 +84,7 @@ class Analyse:
                 raise ScenarioError(
                     f"{value:g} will not do; the infected are 0 here, and other compartments 0 or more", written.place
                 )
-        return self.model.queries
+        return {name: root for name, root in self.model.queries.items() if name in self.model.variables}
 
     def run(self, shard: int, monitor: Monitor) -> Part:
         if not self.grid:

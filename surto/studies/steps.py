@@ -37,6 +37,8 @@ def check_study(scenario: Scenario) -> Study:
     on_network = "network" in engines or ENGINE_NETWORK in scenario.compare.engines
     if scenario.HasField("network") and not (on_network or route_of(scenario).study in ("describe", "immunise")):
         raise ScenarioError("this study does not use it; remove it, or use engine: network", "network")
+    if scenario.HasField("rule_base") and not (scenario.HasField("model") or route_of(scenario).service == "fuzzy"):
+        raise ScenarioError("with no model, only infer and pfuzzy use it; remove it", "rule_base")
     module, name = route_of(scenario).maker.split(":")
     study: Study = getattr(import_module(f"surto.studies.{module}"), name)(scenario)
     return study

@@ -22,11 +22,12 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from surto.v1 import model_pb2 as surto_dot_v1_dot_model__pb2
 from surto.v1 import spelling_pb2 as surto_dot_v1_dot_spelling__pb2
 from surto.v1 import table_pb2 as surto_dot_v1_dot_table__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14surto/v1/fuzzy.proto\x12\x08surto.v1\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\x97\x01\n\x08\x46uzzySet\x12\x0c\n\x04name\x18\x01 \x01(\t\x12%\n\x08triangle\x18\x02 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x12&\n\ttrapezoid\x18\x03 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x12%\n\x08gaussian\x18\x04 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x42\x07\n\x05shape\"F\n\rFuzzyVariable\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x05terms\x18\x02 \x03(\x0b\x32\x12.surto.v1.FuzzySetB\x04\xc8\xf3\x18\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14surto/v1/fuzzy.proto\x12\x08surto.v1\x1a\x14surto/v1/model.proto\x1a\x17surto/v1/spelling.proto\x1a\x14surto/v1/table.proto\"\x97\x01\n\x08\x46uzzySet\x12\x0c\n\x04name\x18\x01 \x01(\t\x12%\n\x08triangle\x18\x02 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x12&\n\ttrapezoid\x18\x03 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x12%\n\x08gaussian\x18\x04 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x42\x07\n\x05shape\"F\n\rFuzzyVariable\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\'\n\x05terms\x18\x02 \x03(\x0b\x32\x12.surto.v1.FuzzySetB\x04\xc8\xf3\x18\x05\"\xc2\x01\n\x08RuleBase\x12\x0e\n\x06preset\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\t\x12-\n\x06inputs\x18\x03 \x03(\x0b\x32\x17.surto.v1.FuzzyVariableB\x04\xc8\xf3\x18\x01\x12.\n\x07outputs\x18\x04 \x03(\x0b\x32\x17.surto.v1.FuzzyVariableB\x04\xc8\xf3\x18\x01\x12\r\n\x05rules\x18\x05 \x03(\t\x12*\n\x06ranges\x18\x06 \x03(\x0b\x32\x14.surto.v1.FuzzyRangeB\x04\xc8\xf3\x18\x01\".\n\nFuzzyRange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\x04\x65nds\x18\x02 \x03(\x01\x42\x04\xc8\xf3\x18\x03\"c\n\x05Zadeh\x12\'\n\x05\x66uzzy\x18\x01 \x03(\x0b\x32\x12.surto.v1.FuzzySetB\x04\xc8\xf3\x18\x01\x12\x13\n\x06levels\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x11\n\tvariables\x18\x03 \x03(\tB\t\n\x07_levels\"\x8a\x01\n\x0b\x45xpectation\x12\'\n\x05\x66uzzy\x18\x01 \x03(\x0b\x32\x12.surto.v1.FuzzySetB\x04\xc8\xf3\x18\x01\x12\"\n\x07measure\x18\x02 \x01(\x0e\x32\x11.surto.v1.Measure\x12\n\n\x02of\x18\x03 \x03(\t\x12\x15\n\x08r0_scale\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_r0_scale\"B\n\x05Infer\x12(\n\x06points\x18\x01 \x03(\x0b\x32\x18.surto.v1.InferencePoint\x12\x0f\n\x07surface\x18\x02 \x03(\t\"<\n\x0eInferencePoint\x12*\n\x06values\x18\x01 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x05\"\xc8\x01\n\x06Pfuzzy\x12)\n\x05start\x18\x01 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12*\n\x06\x63hange\x18\x02 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12+\n\x07outputs\x18\x03 \x03(\x0b\x32\x14.surto.v1.DefinitionB\x04\xc8\xf3\x18\x01\x12\"\n\x06method\x18\x04 \x01(\x0e\x32\x12.surto.v1.Stepping\x12\x0f\n\x02\x64t\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x05\n\x03_dt*T\n\x07Measure\x12\x17\n\x13MEASURE_UNSPECIFIED\x10\x00\x12\x17\n\x13MEASURE_PROBABILITY\x10\x01\x12\x17\n\x13MEASURE_POSSIBILITY\x10\x02*b\n\x08Stepping\x12\x18\n\x14STEPPING_UNSPECIFIED\x10\x00\x12\x15\n\x11STEPPING_DISCRETE\x10\x01\x12\x12\n\x0eSTEPPING_EULER\x10\x02\x12\x11\n\rSTEPPING_HEUN\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,8 +36,46 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_FUZZYVARIABLE'].fields_by_name['terms']._loaded_options = None
   _globals['_FUZZYVARIABLE'].fields_by_name['terms']._serialized_options = b'\310\363\030\005'
-  _globals['_FUZZYSET']._serialized_start=82
-  _globals['_FUZZYSET']._serialized_end=233
-  _globals['_FUZZYVARIABLE']._serialized_start=235
-  _globals['_FUZZYVARIABLE']._serialized_end=305
+  _globals['_RULEBASE'].fields_by_name['inputs']._loaded_options = None
+  _globals['_RULEBASE'].fields_by_name['inputs']._serialized_options = b'\310\363\030\001'
+  _globals['_RULEBASE'].fields_by_name['outputs']._loaded_options = None
+  _globals['_RULEBASE'].fields_by_name['outputs']._serialized_options = b'\310\363\030\001'
+  _globals['_RULEBASE'].fields_by_name['ranges']._loaded_options = None
+  _globals['_RULEBASE'].fields_by_name['ranges']._serialized_options = b'\310\363\030\001'
+  _globals['_FUZZYRANGE'].fields_by_name['ends']._loaded_options = None
+  _globals['_FUZZYRANGE'].fields_by_name['ends']._serialized_options = b'\310\363\030\003'
+  _globals['_ZADEH'].fields_by_name['fuzzy']._loaded_options = None
+  _globals['_ZADEH'].fields_by_name['fuzzy']._serialized_options = b'\310\363\030\001'
+  _globals['_EXPECTATION'].fields_by_name['fuzzy']._loaded_options = None
+  _globals['_EXPECTATION'].fields_by_name['fuzzy']._serialized_options = b'\310\363\030\001'
+  _globals['_INFERENCEPOINT'].fields_by_name['values']._loaded_options = None
+  _globals['_INFERENCEPOINT'].fields_by_name['values']._serialized_options = b'\310\363\030\005'
+  _globals['_PFUZZY'].fields_by_name['start']._loaded_options = None
+  _globals['_PFUZZY'].fields_by_name['start']._serialized_options = b'\310\363\030\001'
+  _globals['_PFUZZY'].fields_by_name['change']._loaded_options = None
+  _globals['_PFUZZY'].fields_by_name['change']._serialized_options = b'\310\363\030\001'
+  _globals['_PFUZZY'].fields_by_name['outputs']._loaded_options = None
+  _globals['_PFUZZY'].fields_by_name['outputs']._serialized_options = b'\310\363\030\001'
+  _globals['_MEASURE']._serialized_start=1149
+  _globals['_MEASURE']._serialized_end=1233
+  _globals['_STEPPING']._serialized_start=1235
+  _globals['_STEPPING']._serialized_end=1333
+  _globals['_FUZZYSET']._serialized_start=104
+  _globals['_FUZZYSET']._serialized_end=255
+  _globals['_FUZZYVARIABLE']._serialized_start=257
+  _globals['_FUZZYVARIABLE']._serialized_end=327
+  _globals['_RULEBASE']._serialized_start=330
+  _globals['_RULEBASE']._serialized_end=524
+  _globals['_FUZZYRANGE']._serialized_start=526
+  _globals['_FUZZYRANGE']._serialized_end=572
+  _globals['_ZADEH']._serialized_start=574
+  _globals['_ZADEH']._serialized_end=673
+  _globals['_EXPECTATION']._serialized_start=676
+  _globals['_EXPECTATION']._serialized_end=814
+  _globals['_INFER']._serialized_start=816
+  _globals['_INFER']._serialized_end=882
+  _globals['_INFERENCEPOINT']._serialized_start=884
+  _globals['_INFERENCEPOINT']._serialized_end=944
+  _globals['_PFUZZY']._serialized_start=947
+  _globals['_PFUZZY']._serialized_end=1147
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,8 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from surto.v1 import model_pb2 as _model_pb2
 from surto.v1 import table_pb2 as _table_pb2
 import builtins as _builtins
 import sys
@@ -18,6 +20,58 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _Measure:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _MeasureEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Measure.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    MEASURE_UNSPECIFIED: _Measure.ValueType  # 0
+    """None is given, which is refused."""
+    MEASURE_PROBABILITY: _Measure.ValueType  # 1
+    """The set's share of the distribution's area."""
+    MEASURE_POSSIBILITY: _Measure.ValueType  # 2
+    """The distribution's greatest value in the set."""
+
+class Measure(_Measure, metaclass=_MeasureEnumTypeWrapper):
+    """A fuzzy measure."""
+
+MEASURE_UNSPECIFIED: Measure.ValueType  # 0
+"""None is given, which is refused."""
+MEASURE_PROBABILITY: Measure.ValueType  # 1
+"""The set's share of the distribution's area."""
+MEASURE_POSSIBILITY: Measure.ValueType  # 2
+"""The distribution's greatest value in the set."""
+Global___Measure: _TypeAlias = Measure  # noqa: Y015
+
+class _Stepping:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SteppingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Stepping.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    STEPPING_UNSPECIFIED: _Stepping.ValueType  # 0
+    """Discrete."""
+    STEPPING_DISCRETE: _Stepping.ValueType  # 1
+    """The change is added at each whole time."""
+    STEPPING_EULER: _Stepping.ValueType  # 2
+    """Continuous, by Euler's method."""
+    STEPPING_HEUN: _Stepping.ValueType  # 3
+    """Continuous, by Heun's method."""
+
+class Stepping(_Stepping, metaclass=_SteppingEnumTypeWrapper):
+    """How a p-fuzzy system advances."""
+
+STEPPING_UNSPECIFIED: Stepping.ValueType  # 0
+"""Discrete."""
+STEPPING_DISCRETE: Stepping.ValueType  # 1
+"""The change is added at each whole time."""
+STEPPING_EULER: Stepping.ValueType  # 2
+"""Continuous, by Euler's method."""
+STEPPING_HEUN: Stepping.ValueType  # 3
+"""Continuous, by Heun's method."""
+Global___Stepping: _TypeAlias = Stepping  # noqa: Y015
 
 @_typing.final
 class FuzzySet(_message.Message):
@@ -88,3 +142,257 @@ class FuzzyVariable(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FuzzyVariable: _TypeAlias = FuzzyVariable  # noqa: Y015
+
+@_typing.final
+class RuleBase(_message.Message):
+    """Mamdani rules. Beside a model, each output is a parameter of it, and each input is one of its names."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRESET_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    INPUTS_FIELD_NUMBER: _builtins.int
+    OUTPUTS_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    RANGES_FIELD_NUMBER: _builtins.int
+    preset: _builtins.str
+    """A built-in one: "si", "sis", "sir", "sirs" or "sirs_beta"."""
+    file: _builtins.str
+    """A MATLAB .fis file, which a client reads into the fields below."""
+    @_builtins.property
+    def inputs(self) -> _containers.RepeatedCompositeFieldContainer[Global___FuzzyVariable]:
+        """What the rules read."""
+
+    @_builtins.property
+    def outputs(self) -> _containers.RepeatedCompositeFieldContainer[Global___FuzzyVariable]:
+        """What they conclude."""
+
+    @_builtins.property
+    def rules(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences, such as "if fever is high and age is not young then risk is great"."""
+
+    @_builtins.property
+    def ranges(self) -> _containers.RepeatedCompositeFieldContainer[Global___FuzzyRange]:
+        """An output's centroid is taken within its range, and an input is explored within its own. By default, its terms'."""
+
+    def __init__(
+        self,
+        *,
+        preset: _builtins.str = ...,
+        file: _builtins.str = ...,
+        inputs: _abc.Iterable[Global___FuzzyVariable] | None = ...,
+        outputs: _abc.Iterable[Global___FuzzyVariable] | None = ...,
+        rules: _abc.Iterable[_builtins.str] | None = ...,
+        ranges: _abc.Iterable[Global___FuzzyRange] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "inputs", b"inputs", "outputs", b"outputs", "preset", b"preset", "ranges", b"ranges", "rules", b"rules"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RuleBase: _TypeAlias = RuleBase  # noqa: Y015
+
+@_typing.final
+class FuzzyRange(_message.Message):
+    """The values that a variable takes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENDS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The variable."""
+    @_builtins.property
+    def ends(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The least and the greatest."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        ends: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ends", b"ends", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FuzzyRange: _TypeAlias = FuzzyRange  # noqa: Y015
+
+@_typing.final
+class Zadeh(_message.Message):
+    """The model's solution as a fuzzy number, by Zadeh's extension principle."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FUZZY_FIELD_NUMBER: _builtins.int
+    LEVELS_FIELD_NUMBER: _builtins.int
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    levels: _builtins.int
+    """How many α-cuts, evenly from 0 to 1. 11 by default."""
+    @_builtins.property
+    def fuzzy(self) -> _containers.RepeatedCompositeFieldContainer[Global___FuzzySet]:
+        """Constant parameters, or compartments for their initial values."""
+
+    @_builtins.property
+    def variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What to report. All by default."""
+
+    def __init__(
+        self,
+        *,
+        fuzzy: _abc.Iterable[Global___FuzzySet] | None = ...,
+        levels: _builtins.int | None = ...,
+        variables: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_levels", b"_levels", "levels", b"levels"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_levels", b"_levels", "fuzzy", b"fuzzy", "levels", b"levels", "variables", b"variables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__levels: _TypeAlias = _typing.Literal["levels"]  # noqa: Y015
+    _WhichOneofArgType__levels: _TypeAlias = _typing.Literal["_levels", b"_levels"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__levels) -> _WhichOneofReturnType__levels | None: ...
+
+Global___Zadeh: _TypeAlias = Zadeh  # noqa: Y015
+
+@_typing.final
+class Expectation(_message.Message):
+    """The fuzzy expected value over a hidden quantity, such as the viral load."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FUZZY_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
+    OF_FIELD_NUMBER: _builtins.int
+    R0_SCALE_FIELD_NUMBER: _builtins.int
+    measure: Global___Measure.ValueType
+    """How a set of its values is measured."""
+    r0_scale: _builtins.float
+    """The factor that brings R0 into 0 to 1. By default, one over its greatest value, if that is above 1."""
+    @_builtins.property
+    def fuzzy(self) -> _containers.RepeatedCompositeFieldContainer[Global___FuzzySet]:
+        """One constant parameter, with its possibility distribution."""
+
+    @_builtins.property
+    def of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Shares from 0 to 1, or numbers of people. The compartments by default."""
+
+    def __init__(
+        self,
+        *,
+        fuzzy: _abc.Iterable[Global___FuzzySet] | None = ...,
+        measure: Global___Measure.ValueType = ...,
+        of: _abc.Iterable[_builtins.str] | None = ...,
+        r0_scale: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_r0_scale", b"_r0_scale", "r0_scale", b"r0_scale"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_r0_scale", b"_r0_scale", "fuzzy", b"fuzzy", "measure", b"measure", "of", b"of", "r0_scale", b"r0_scale"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__r0_scale: _TypeAlias = _typing.Literal["r0_scale"]  # noqa: Y015
+    _WhichOneofArgType__r0_scale: _TypeAlias = _typing.Literal["_r0_scale", b"_r0_scale"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__r0_scale) -> _WhichOneofReturnType__r0_scale | None: ...
+
+Global___Expectation: _TypeAlias = Expectation  # noqa: Y015
+
+@_typing.final
+class Infer(_message.Message):
+    """What a rule base concludes, and where it is silent."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINTS_FIELD_NUMBER: _builtins.int
+    SURFACE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___InferencePoint]:
+        """Where to evaluate it."""
+
+    @_builtins.property
+    def surface(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The one or two inputs of the control surface. The first two by default."""
+
+    def __init__(
+        self,
+        *,
+        points: _abc.Iterable[Global___InferencePoint] | None = ...,
+        surface: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["points", b"points", "surface", b"surface"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Infer: _TypeAlias = Infer  # noqa: Y015
+
+@_typing.final
+class InferencePoint(_message.Message):
+    """A value for each input."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def values(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Definition]:
+        """Each is a number."""
+
+    def __init__(
+        self,
+        *,
+        values: _abc.Iterable[_model_pb2.Definition] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___InferencePoint: _TypeAlias = InferencePoint  # noqa: Y015
+
+@_typing.final
+class Pfuzzy(_message.Message):
+    """A system whose changes come from the rule base."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_FIELD_NUMBER: _builtins.int
+    CHANGE_FIELD_NUMBER: _builtins.int
+    OUTPUTS_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    DT_FIELD_NUMBER: _builtins.int
+    method: Global___Stepping.ValueType
+    """How time advances."""
+    dt: _builtins.float
+    """For euler and heun: the step. 0.1 by default."""
+    @_builtins.property
+    def start(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Definition]:
+        """The variables, each with its initial value."""
+
+    @_builtins.property
+    def change(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Definition]:
+        """Each variable's change in one unit of time: an output of the rule base, or an expression of those and variables."""
+
+    @_builtins.property
+    def outputs(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Definition]:
+        """Expressions of the variables, which are reported, and which the rules and changes may read."""
+
+    def __init__(
+        self,
+        *,
+        start: _abc.Iterable[_model_pb2.Definition] | None = ...,
+        change: _abc.Iterable[_model_pb2.Definition] | None = ...,
+        outputs: _abc.Iterable[_model_pb2.Definition] | None = ...,
+        method: Global___Stepping.ValueType = ...,
+        dt: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_dt", b"_dt", "dt", b"dt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dt", b"_dt", "change", b"change", "dt", b"dt", "method", b"method", "outputs", b"outputs", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__dt: _TypeAlias = _typing.Literal["dt"]  # noqa: Y015
+    _WhichOneofArgType__dt: _TypeAlias = _typing.Literal["_dt", b"_dt"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dt) -> _WhichOneofReturnType__dt | None: ...
+
+Global___Pfuzzy: _TypeAlias = Pfuzzy  # noqa: Y015

@@ -12,6 +12,7 @@ from surto.v1 import cities_pb2 as _cities_pb2
 from surto.v1 import compare_pb2 as _compare_pb2
 from surto.v1 import control_pb2 as _control_pb2
 from surto.v1 import fit_pb2 as _fit_pb2
+from surto.v1 import fuzzy_pb2 as _fuzzy_pb2
 from surto.v1 import model_pb2 as _model_pb2
 from surto.v1 import network_pb2 as _network_pb2
 from surto.v1 import sensitivity_pb2 as _sensitivity_pb2
@@ -76,6 +77,7 @@ class Scenario(_message.Message):
     TIME_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
+    RULE_BASE_FIELD_NUMBER: _builtins.int
     SIMULATE_FIELD_NUMBER: _builtins.int
     FIT_FIELD_NUMBER: _builtins.int
     ANALYSE_FIELD_NUMBER: _builtins.int
@@ -86,6 +88,10 @@ class Scenario(_message.Message):
     DESCRIBE_FIELD_NUMBER: _builtins.int
     IMMUNISE_FIELD_NUMBER: _builtins.int
     CITIES_FIELD_NUMBER: _builtins.int
+    ZADEH_FIELD_NUMBER: _builtins.int
+    EXPECTATION_FIELD_NUMBER: _builtins.int
+    INFER_FIELD_NUMBER: _builtins.int
+    PFUZZY_FIELD_NUMBER: _builtins.int
     format: _builtins.int
     """The version of the scenario format. 1 by default."""
     name: _builtins.str
@@ -105,6 +111,10 @@ class Scenario(_message.Message):
     @_builtins.property
     def network(self) -> _network_pb2.Network:
         """For the engine `network`, `describe` and `immunise`."""
+
+    @_builtins.property
+    def rule_base(self) -> _fuzzy_pb2.RuleBase:
+        """For `infer` and `pfuzzy`, or to give parameters of the model."""
 
     @_builtins.property
     def simulate(self) -> _simulate_pb2.Simulate:
@@ -146,6 +156,22 @@ class Scenario(_message.Message):
     def cities(self) -> _cities_pb2.Cities:
         """Spread between places."""
 
+    @_builtins.property
+    def zadeh(self) -> _fuzzy_pb2.Zadeh:
+        """The solution when inputs are fuzzy numbers."""
+
+    @_builtins.property
+    def expectation(self) -> _fuzzy_pb2.Expectation:
+        """The fuzzy expected value."""
+
+    @_builtins.property
+    def infer(self) -> _fuzzy_pb2.Infer:
+        """What a rule base concludes."""
+
+    @_builtins.property
+    def pfuzzy(self) -> _fuzzy_pb2.Pfuzzy:
+        """A system that a rule base moves."""
+
     def __init__(
         self,
         *,
@@ -156,6 +182,7 @@ class Scenario(_message.Message):
         time: Global___Time | None = ...,
         seed: _builtins.int | None = ...,
         network: _network_pb2.Network | None = ...,
+        rule_base: _fuzzy_pb2.RuleBase | None = ...,
         simulate: _simulate_pb2.Simulate | None = ...,
         fit: _fit_pb2.Fit | None = ...,
         analyse: _analyse_pb2.Analyse | None = ...,
@@ -166,16 +193,20 @@ class Scenario(_message.Message):
         describe: _network_pb2.Describe | None = ...,
         immunise: _network_pb2.Immunise | None = ...,
         cities: _cities_pb2.Cities | None = ...,
+        zadeh: _fuzzy_pb2.Zadeh | None = ...,
+        expectation: _fuzzy_pb2.Expectation | None = ...,
+        infer: _fuzzy_pb2.Infer | None = ...,
+        pfuzzy: _fuzzy_pb2.Pfuzzy | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "fit", b"fit", "format", b"format", "immunise", b"immunise", "model", b"model", "network", b"network", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "expectation", b"expectation", "fit", b"fit", "format", b"format", "immunise", b"immunise", "infer", b"infer", "model", b"model", "network", b"network", "pfuzzy", b"pfuzzy", "rule_base", b"rule_base", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time", "zadeh", b"zadeh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "description", b"description", "fit", b"fit", "format", b"format", "immunise", b"immunise", "model", b"model", "name", b"name", "network", b"network", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "description", b"description", "expectation", b"expectation", "fit", b"fit", "format", b"format", "immunise", b"immunise", "infer", b"infer", "model", b"model", "name", b"name", "network", b"network", "pfuzzy", b"pfuzzy", "rule_base", b"rule_base", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "study", b"study", "time", b"time", "zadeh", b"zadeh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format: _TypeAlias = _typing.Literal["format"]  # noqa: Y015
     _WhichOneofArgType__format: _TypeAlias = _typing.Literal["_format", b"_format"]  # noqa: Y015
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
     _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
-    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control", "automaton", "compare", "describe", "immunise", "cities"]  # noqa: Y015
+    _WhichOneofReturnType_study: _TypeAlias = _typing.Literal["simulate", "fit", "analyse", "sensitivity", "control", "automaton", "compare", "describe", "immunise", "cities", "zadeh", "expectation", "infer", "pfuzzy"]  # noqa: Y015
     _WhichOneofArgType_study: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__format) -> _WhichOneofReturnType__format | None: ...

@@ -47,7 +47,7 @@ def up(grpc_port: Port = None, http_port: Port = None, workers: Workers = None) 
 
 
 def serve(
-    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="ode, stochastic, network or jobs.")],
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="ode, stochastic, network, fuzzy or jobs.")],
     grpc_port: Port = None,
 ) -> None:
     """Run one gRPC service, or several on one port."""

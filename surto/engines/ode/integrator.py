@@ -171,6 +171,8 @@ class Integrator:
             return ScenarioError(f"the solver reached its limit of {which:,} steps at t = {when:g}; {advice}", "model")
         if code not in (codes.NEGATIVE, codes.STUCK):
             return self.program.explain(code, run)
+        if code == codes.STUCK and (error := self.program.silence(run)):
+            return error
         name = self.program.written_name(which)
         if self.options.dt:
             problem = f"{quote(name)} reached {value:g} at t = {when:g}, so the step {self.options.dt:g} is too long"
