@@ -5,5 +5,6 @@ immunise:
   every_focus: true
   contagion: 0.5
   steps: 3
+  runs: 200
   rewire: 0.1
   strategies: [random, degree, betweenness, weighted_betweenness, tokens_union, tokens_repeat, tokens_single, optimised]

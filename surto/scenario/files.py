@@ -18,7 +18,7 @@ from surto.tables.reader import UserTable, read_table
 from surto.v1.cities_pb2 import Boundaries, Lines, Links, Places, Timetable, Weather
 from surto.v1.fuzzy_pb2 import RuleBase
 from surto.v1.grid_pb2 import GridStart
-from surto.v1.model_pb2 import Groups, Model
+from surto.v1.model_pb2 import Groups, Matrix, Model
 from surto.v1.network_pb2 import Network
 from surto.v1.table_pb2 import Source
 
@@ -40,7 +40,7 @@ def attach_files(scenario: Message, folder: Path) -> None:
                 attach_boundaries(message, folder)
             elif isinstance(message, RuleBase) and message.file:
                 attach_fis(message, folder)
-            elif isinstance(message, Source) and message.file:
+            elif isinstance(message, Source) and message.file and not isinstance(holder, Matrix):
                 _attach_for(holder, message, folder)
         except ScenarioError as error:
             raise ScenarioError(error.problem, place) from None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from surto.arrays import Floats, Ints
-from surto.engines.compiler import part
+from surto.engines.compiler import inlined, part
 from surto.engines.native import call
 from surto.engines.ode.workspace import (
     CURVE_1,
@@ -61,9 +61,11 @@ def step(solver: Solver, c: Floats, n: int, variables: int, t: float, h: float) 
         for i in range(n):
             work[TRIAL, i] = work[OLD, i]
             increment[i] = h * _TIME_WEIGHTS[stage] * work[TREND, i]
-            for j in range(stage):
-                work[TRIAL, i] += _STATE[stage, j] * work[K2 + j, i]
-                increment[i] += _COUPLING[stage, j] / h * work[K2 + j, i]
+        for j in range(stage):
+            share, coupling = _STATE[stage, j], _COUPLING[stage, j] / h
+            for i in range(n):
+                work[TRIAL, i] += share * work[K2 + j, i]
+                increment[i] += coupling * work[K2 + j, i]
         call(solver.rates, t + _NODES[stage] * h, work[TRIAL], c, work[NEW_SLOPE])
         for i in range(n):
             increment[i] += work[NEW_SLOPE, i]
@@ -121,13 +123,17 @@ def _factorise(matrix: Floats, pivots: Ints, scale: Floats, size: int) -> None:
 def _solve(matrix: Floats, pivots: Ints, x: Floats, n: int, size: int, gamma_h: float) -> None:
     for i in range(size):
         x[i], x[pivots[i]] = x[pivots[i]], x[i]
-        for j in range(i):
-            x[i] -= matrix[i, j] * x[j]
+        x[i] = _less_row(matrix, x, i, 0, i)
     for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
-            x[i] -= matrix[i, j] * x[j]
-        x[i] /= matrix[i, i]
+        x[i] = _less_row(matrix, x, i, i + 1, size) / matrix[i, i]
     for i in range(size, n):
-        for j in range(size):
-            x[i] -= matrix[i, j] * x[j]
-        x[i] *= gamma_h
+        x[i] = _less_row(matrix, x, i, 0, size) * gamma_h
+
+
+@inlined
+def _less_row(matrix: Floats, x: Floats, i: int, first: int, last: int) -> float:
+    """In a local, since a store to x in the loop would have to wait for memory."""
+    left: float = x[i]
+    for j in range(first, last):
+        left -= matrix[i, j] * x[j]
+    return left
