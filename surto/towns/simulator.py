@@ -38,7 +38,7 @@ class Towns:
     def __init__(self, region: Region, times: Floats, end: float, monitor: Monitor) -> None:
         self.region, self.times, self.monitor, model = region, times, monitor, region.model
         # The draws of whole people are noisier by far than this.
-        solver = Integrator.of(model, OdeOptions(rtol=1e-7), monitor)
+        solver = Integrator.of(model, OdeOptions(rtol=1e-6), monitor)
         self.exchanges = np.minimum(region.every * np.arange(1, int(end / region.every + 1e-9) + 1), end)
         size = len(region.labels)
         starts = np.column_stack(
