@@ -7,4 +7,4 @@ immunise:
   steps: 3
   runs: 200
   rewire: 0.1
-  strategies: [random, degree, betweenness, weighted_betweenness, tokens_union, tokens_repeat, tokens_single, optimised]
+  strategies: [betweenness, weighted_betweenness, tokens_union, optimised]

@@ -9,4 +9,4 @@ zadeh:
   fuzzy:
     beta: {triangle: [0.2, 0.3, 0.4]}
     I: {triangle: [0.005, 0.01, 0.02]}
-  levels: 6
+  levels: 4

@@ -10,4 +10,4 @@ zadeh:
   fuzzy:
     beta: {triangle: [0.2, 0.3, 0.4]}
     gamma: {trapezoid: [0.08, 0.09, 0.11, 0.14]}
-  levels: 6
+  levels: 4

@@ -11,4 +11,4 @@ zadeh:
   fuzzy:
     beta: {triangle: [0.2, 0.3, 0.4]}
     waning: {triangle: [0.005, 0.01, 0.02]}
-  levels: 6
+  levels: 4

@@ -10,4 +10,4 @@ zadeh:
   fuzzy:
     beta: {triangle: [0.2, 0.3, 0.4]}
     gamma: {triangle: [0.08, 0.1, 0.14]}
-  levels: 6
+  levels: 4

@@ -57,7 +57,7 @@ class Expectation:
         people = self.fuzzy.people(self.points) or 1.0
         wholes = np.array([people if self.model.counts_people(name) else 1.0 for name in self.variables])
         for name, whole, values in zip(self.variables, wholes, curves.T, strict=True):
-            if not 0 <= values.min() <= values.max() <= whole * (1 + 1e-6):
+            if not -1e-6 * whole <= values.min() <= values.max() <= whole * (1 + 1e-6):
                 problem = f"{quote(name)} runs from {values.min():g} to {values.max():g}, outside 0 to {whole:g}"
                 raise ScenarioError(f"{problem}; name an output that is a share, such as I/N", "expectation.of")
         shares = self._expected((curves[:-1] / wholes).reshape(len(self.loads), -1))
