@@ -21,6 +21,7 @@ from surto.model.model import Model, Values
 
 # Times closer than this share of the run are one time.
 RESOLUTION = 1e-13
+_PRODUCTS = ("mul", "div", "neg")
 _SPLIT = 16
 _MOST_PIECES = 4 * limits.STOPS
 
@@ -94,8 +95,11 @@ class TimeDependence:
                 if node.op in (*COMPARISONS, "min", "max", "abs") and self._of_time_alone(node):
                     breaks[node.args[0] - node.args[1] if node.op != "abs" else node.args[0]] = True
         outermost = ordered(self.smooth, lambda node: node.uses(self._state))
-        for slope in tangents([node for node in outermost if self._of_time_alone(node)], {"t": ONE}):
-            breaks.setdefault(slope, False)
+        slopes = tangents([node for node in outermost if self._of_time_alone(node)], {"t": ONE})
+        # A product changes sign where a factor does. So runs that differ only in a constant factor share their stops.
+        for factor in ordered(slopes, lambda node: node.op in _PRODUCTS):
+            if factor.op not in (*_PRODUCTS, "exp"):
+                breaks.setdefault(factor, False)
         return [(root, sharp) for root, sharp in breaks.items() if "t" in root.names]
 
     def timeline(self, values: Values, end: float, also: Floats | None = None) -> Timeline:
