@@ -46,7 +46,7 @@ def _march(solver, c, steps, middle):
         work[workspace.OLD, 0] = work[workspace.NEW, 0]
         call(solver.rates, k * h, work[workspace.OLD], c, work[workspace.SLOPE])
         if solver.method == workspace.DORMAND_PRINCE:
-            dormand_prince.step(solver.rates, work, c, 1, k * h, h, h)
+            dormand_prince.step(solver.rates, work, c, 1, k * h, h)
         elif solver.method == workspace.STIFF:
             rosenbrock.step(solver, c, 1, 1, k * h, h)
         elif solver.method == workspace.EULER:
@@ -258,6 +258,8 @@ def test_a_coarse_grid_is_flagged():
         {},
         {"events": [{"every": 7, "move": {"from": "S", "to": "R", "share": 0.1}}]},
         {"parameters": {"beta": "exp(-t/60)", "gamma": "0.1*k + 1e5*k^80", "k": 1}},
+        {"parameters": {"beta": "k*(1 + 0.5*cos(t/4))", "gamma": 0.1, "k": 1}},
+        {"states": {"debt": {"initial": 0, "derivative": "-I"}}},
     ],
 )
 def test_lanes_give_the_same_numbers_as_one_run_at_a_time(more, monkeypatch):

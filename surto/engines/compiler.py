@@ -130,7 +130,7 @@ def inlined(function: Function) -> Function:
     return _jit(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def address_of(source: str, signature: str) -> int:
+def address_of(source: str, signature: Any) -> int:
     """Compiles the function `generated` in `source`, or loads it, and returns where its code is."""
     key = hashlib.sha256(f"{_fingerprint()} {signature} {source}".encode()).hexdigest()[:32]
     with _lock:
@@ -149,7 +149,7 @@ def address_of(source: str, signature: str) -> int:
         return int(_loaded[key].address)
 
 
-def _compile(key: str, source: str, signature: str) -> Any:
+def _compile(key: str, source: str, signature: Any) -> Any:
     folder = _folder(key)
     path = folder / "generated.py"
     if not path.exists():

@@ -1,14 +1,12 @@
 """Machine operations that numba's Python cannot express."""
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic as _intrinsic
 
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
+from surto.engines.packs import MASK, PACK, intrinsic, llvm_function
 
 # Every generated function of a model is f(t, y, c, out): time, state, constants and results.
 FUNCTION = "void(float64, CPointer(float64), CPointer(float64), CPointer(float64))"
@@ -27,7 +25,7 @@ def _call_through(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @intrinsic
 def call(typing: Any, address: Any, t: Any, y: Any, c: Any, out: Any) -> Any:
     """Calls a FUNCTION by its address, so that one compiled driver serves every model."""
-    return types.void(types.int64, types.float64, y, c, out), _call_through
+    return types.void(types.int64, y.dtype, y, c, out), _call_through
 
 
 @intrinsic
@@ -58,20 +56,53 @@ def select(typing: Any, test: Any, yes: Any, no: Any) -> Any:
         choice.set_metadata("unpredictable", builder.module.add_metadata([]))
         return choice
 
+    if test == MASK or PACK in (yes, no):
+        return PACK(MASK, PACK, PACK), generate
     kind = types.uint64 if yes == types.uint64 else types.float64
     return kind(types.boolean, kind, kind), generate
 
 
 @intrinsic
-def entry(typing: Any, values: Any, index: Any) -> Any:
-    """Of an array of floats, or of one number that stands for them all."""
+def floor(typing: Any, number: Any) -> Any:
+    kind = PACK if number == PACK else types.float64
+    return kind(kind), lambda context, builder, signature, args: llvm_function("floor")(builder, *args)
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a × b + c, in one instruction where the processor has it."""
+    return c(c, c, c), lambda context, builder, signature, args: llvm_function("fmuladd")(builder, *args)
+
+
+@intrinsic
+def weighted_sum(typing: Any, weights: Any, values: Any) -> Any:
+    """Of two tuples, by `multiply_add`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if not isinstance(values, types.Array):
-            return args[0]
-        return builder.load(builder.gep(context.make_array(values)(context, builder, args[0]).data, [args[1]]))
+        factors = [
+            context.cast(builder, w, weights.dtype, values.dtype) for w in cgutils.unpack_tuple(builder, args[0])
+        ]
+        first, *rest = zip(factors, cgutils.unpack_tuple(builder, args[1]), strict=True)
+        total = builder.fmul(*first)
+        for term in rest:
+            total = llvm_function("fmuladd")(builder, *term, total)
+        return total
 
-    return types.float64(values, types.int64), generate
+    return values.dtype(weights, values), generate
+
+
+@intrinsic
+def rough_power(typing: Any, base: Any, exponent: Any) -> Any:
+    """Of a positive number, to within 7% and with no call: a float's bits are nearly its logarithm."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = args[0].type
+        words = ir.VectorType(ir.IntType(64), floats.count) if base == PACK else ir.IntType(64)
+        one = builder.bitcast(ir.Constant(floats, 1.0), words)
+        logarithm = builder.sitofp(builder.sub(builder.bitcast(args[0], words), one), floats)
+        return builder.bitcast(builder.add(one, builder.fptosi(builder.fmul(logarithm, args[1]), words)), floats)
+
+    return base(base, base), generate
 
 
 @intrinsic

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from surto.model.grid import Grid
 
+# How many runs go side by side in SIMD registers.
+LANES = 32
 FIXED_STEP = ("euler", "runge_kutta")
 
 

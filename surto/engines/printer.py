@@ -1,6 +1,6 @@
 """Prints expression graphs as numba source. Every identifier is made here, so no text of the user's reaches it."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -8,14 +8,7 @@ from surto.arrays import Floats
 from surto.model.expression import ONE, ZERO, Expr, evaluate, number, ordered
 from surto.model.model import Values
 
-HEADER = (
-    "from math import cos, exp, inf, log, sin, sqrt\nfrom numpy import floor\nfrom surto.engines.native import select\n"
-)
-
-# How many runs go side by side in SIMD registers.
-LANES = 32
-# Before the constants of `lanes_source` come each lane's time, and then its step.
-CLOCK_ROWS = 2
+HEADER = "from math import cos, exp, inf, log, sin, sqrt\nfrom surto.engines.native import floor, select\n"
 
 _SPELLING = {
     "add": "{0} + {1}",
@@ -68,11 +61,9 @@ class Constants:
 class Block:
     """Straight-line code. `inputs` gives the source text that reads each symbol."""
 
-    def __init__(
-        self, constants: Constants, inputs: Mapping[str, str], constant: Callable[[int], str] = "c[{}]".format
-    ) -> None:
-        self.constants, self._constant = constants, constant
-        self.inputs = {name: constant(slot) for slot, name in enumerate(constants.slots)} | dict(inputs)
+    def __init__(self, constants: Constants, inputs: Mapping[str, str]) -> None:
+        self.constants = constants
+        self.inputs = {name: f"c[{slot}]" for slot, name in enumerate(constants.slots)} | dict(inputs)
         self.known: dict[Expr, str] = dict(_LITERALS)
         self._count = 0
 
@@ -91,7 +82,7 @@ class Block:
 
     def _spell(self, node: Expr) -> str:
         if self._is_constant(node):
-            return self._constant(self.constants.position(node))
+            return f"c[{self.constants.position(node)}]"
         if node.op == "name":
             return self.inputs[node.name]
         operands = [self.known[arg] for arg in node.args]
@@ -109,13 +100,3 @@ def function_source(roots: Sequence[Expr], inputs: Sequence[str], constants: Con
     results = block.compute(roots, lines)
     lines += [f"out[{i}] = {result}" for i, result in enumerate(results)]
     return f"{HEADER}\ndef generated(t, y, c, out):\n{indent(lines or ['pass'])}"
-
-
-def lanes_source(roots: Sequence[Expr], inputs: Sequence[str], constants: Constants) -> str:
-    """The same for all lanes at once. Its first argument is how far into its step each lane is, from 0 to 1."""
-    cells = {name: f"y[{i * LANES} + lane]" for i, name in enumerate(inputs)}
-    block = Block(constants, cells | {"t": "t"}, lambda i: f"c[{(CLOCK_ROWS + i) * LANES} + lane]")
-    lines = [f"t = c[lane] + share * c[{LANES} + lane]"]
-    results = block.compute(roots, lines)
-    lines += [f"out[{i * LANES} + lane] = {result}" for i, result in enumerate(results)]
-    return f"{HEADER}\ndef generated(share, y, c, out):\n    for lane in range({LANES}):\n{indent(lines, 2)}"

@@ -8,6 +8,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats
 from surto.clock import Clock
+from surto.engines.options import LANES
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.studies.reduction import Reducer
@@ -16,8 +17,6 @@ from surto.studies.study import Part, plan_shards, share_of
 
 _BATCH_VALUES = 250_000
 _BATCH_SECONDS = 0.1
-# The Gillespie engine runs this many side by side.
-_LANES = 32
 # Fewer replicates than this give no useful 2.5% quantile.
 _FEWEST_KEPT = 100
 
@@ -88,7 +87,7 @@ class Replication:
             )
         self.shards = plan_shards(replicates, seconds)
         fitting = int(min(_BATCH_VALUES / (memory + width), _BATCH_SECONDS / seconds))
-        self._largest = min(max(1, fitting // _LANES) * _LANES, max(1, 20 * _BATCH_VALUES // (memory + width)))
+        self._largest = min(max(1, fitting // LANES) * LANES, max(1, 20 * _BATCH_VALUES // (memory + width)))
 
     def run(self, shard: int, sampler: Sampler, monitor: Monitor, one_by_one: bool = False) -> Part:
         replicates, reducer, jumps = share_of(self.replicates, shard, self.shards), Reducer(self.kept), 0
@@ -99,7 +98,7 @@ class Replication:
             count = (
                 1
                 if first == 0 or one_by_one
-                else min(self._largest, max(1, done // _LANES) * _LANES, replicates.stop - first)
+                else min(self._largest, max(1, done // LANES) * LANES, replicates.stop - first)
             )
             monitor.report(done / len(replicates), (done + count) / len(replicates))
             rows, work = sampler.rows(first, count)

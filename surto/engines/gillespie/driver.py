@@ -22,7 +22,7 @@ from surto.engines.gillespie.loop import (
     WIDTH,
 )
 from surto.engines.native import call_loop
-from surto.engines.printer import LANES
+from surto.engines.options import LANES
 from surto.engines.random import exponential, start_stream
 
 

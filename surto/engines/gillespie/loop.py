@@ -9,7 +9,8 @@ probability of the true rate over the bound (thinning). That is exact too.
 
 from surto.engines.emptiness import whole_individuals
 from surto.engines.jumps import WINDOW
-from surto.engines.printer import HEADER, LANES, Block, indent
+from surto.engines.options import LANES
+from surto.engines.printer import HEADER, Block, indent
 from surto.engines.program import Program
 from surto.model.expression import ZERO, Expr, apply, ordered, total
 from surto.model.intervals import enclose

@@ -9,8 +9,7 @@ from surto.engines.gillespie.loop import Loop
 from surto.engines.jumps import WINDOWS, can_thin, explain
 from surto.engines.native import LOOP
 from surto.engines.ode.integrator import Integrator
-from surto.engines.options import OdeOptions
-from surto.engines.printer import LANES
+from surto.engines.options import LANES, OdeOptions
 from surto.engines.program import DRAIN, Paths, Program
 from surto.model.model import Model, Values
 from surto.monitor import Monitor

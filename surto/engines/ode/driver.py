@@ -19,7 +19,6 @@ from surto.engines.ode.crossings import NEVER, first_change, next_jump
 from surto.engines.ode.workspace import (
     AUTO,
     DORMAND_PRINCE,
-    ERROR,
     EULER,
     K2,
     NEW,
@@ -124,7 +123,7 @@ def _follow(course: Course, solver: Solver, run: Run, out: Floats, first: int, l
                 proposed = (float(int(t / solver.dt + 1e-6)) + 1.0) * solver.dt - t
             reaches_stop = control.reaches(t, proposed, stop)
             h = stop - t if reaches_stop else proposed
-            error = _step(course, solver, run, method, t, h, h < TINY_STEP * end)
+            error = _step(course, solver, run, method, t, h)
             proposed = control.next_step(h, proposed, error, 4.0 if method == STIFF else 5.0, reaches_stop)
             has_slope = True
             if error > 1.0:
@@ -149,26 +148,19 @@ def _follow(course: Course, solver: Solver, run: Run, out: Floats, first: int, l
 
 
 @inlined
-def _step(course: Course, solver: Solver, run: Run, method: int, t: float, h: float, loose: bool) -> float:
-    """Tries a step. Returns its error as a multiple of the tolerance, infinite if anything is not finite."""
+def _step(course: Course, solver: Solver, run: Run, method: int, t: float, h: float) -> float:
+    """Tries a step. Returns its error."""
     work, n = solver.work, len(run.y)
     copy(run.y, work[OLD], n)
     if method == DORMAND_PRINCE:
-        dormand_prince.step(solver.rates, work, run.c, n, t, h, h)
+        dormand_prince.step(solver.rates, work, run.c, n, t, h)
     elif method == STIFF:
         rosenbrock.step(solver, run.c, n, course.variables, t, h)
     elif method == EULER:
         euler.step(solver.rates, work, run.c, n, t, h)
     else:
         runge_kutta.step(solver.rates, work, run.c, n, t, h)
-    worst, atol = control.LEAST_ERROR, solver.atol[int(loose)]
-    for i in range(n):
-        size = control.size_of(work[OLD, i], work[NEW, i], h * work[NEW_SLOPE, i], i < course.variables)
-        error = abs(work[ERROR, i]) / (atol[i] + solver.rtol * size)
-        if not (error < math.inf and abs(work[NEW, i]) < 1e300):
-            return math.inf
-        worst = max(worst, error)
-    return worst
+    return float(control.error_of(solver, work, n, course.variables, h, course.stops[-1]))
 
 
 @inlined
@@ -227,13 +219,12 @@ def _check(course: Course, solver: Solver, run: Run, t: float) -> int:
     if run.stop[0]:
         return shared.STOPPED
     n = len(run.y)
-    slack, floor = control.leeway(solver)
     for i in range(course.compartments):
-        if run.y[i] < -slack * run.peaks[i] - floor:
+        if control.is_negative(solver, run.y[i], run.peaks[i]):
             return fail(run, shared.NEGATIVE, i, t, run.y[i])
     for flow in range(len(solver.largest)):
         rate = solver.work[SLOPE, n + flow]
-        if not -slack * solver.largest[flow] - floor / course.stops[-1] <= rate < math.inf:
+        if not control.is_sound_rate(solver, rate, solver.largest[flow], course.stops[-1]):
             return fail(run, shared.BAD_RATE, flow, t, rate)
         solver.largest[flow] = max(solver.largest[flow], rate)
     return OK

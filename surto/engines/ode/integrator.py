@@ -15,8 +15,8 @@ from surto.engines.native import FUNCTION
 from surto.engines.ode import lanes, workspace
 from surto.engines.ode.driver import integrate
 from surto.engines.ode.equations import equations
-from surto.engines.options import OdeOptions
-from surto.engines.printer import CLOCK_ROWS, LANES, lanes_source
+from surto.engines.options import LANES, OdeOptions
+from surto.engines.packs import PACKED_FUNCTION, lane_memory
 from surto.engines.program import DRAIN, Paths, Program
 from surto.errors import ScenarioError, SurtoError, quote
 from surto.model.calculus import tangents
@@ -40,11 +40,15 @@ class Integrator:
         self.program, self.options, self.monitor = program, options, monitor
         self.model: Model = program.model
         self.equations = equations(program)
-        self._rates = address_of(program.source([*self.equations.slopes, *self.equations.totals]), FUNCTION)
+        self._source = program.source([*self.equations.slopes, *self.equations.totals])
+        self._rates = address_of(self._source, FUNCTION)
         direction = {name: symbol(f"{name}:direction") for name in (*self.model.variables, "t")}
         inputs = [entry.name for entry in direction.values()]
         # Printed now, so that the constants are all known, but compiled only if a run turns stiff.
         self._tangent_source = program.source(tangents(self.equations.slopes, direction), inputs)
+        # What is left of a compartment or a counter below zero is within the tolerance.
+        self._least = np.zeros(len(program.names))
+        self._least[len(self.model.compartments) : len(self.model.variables)] = -np.inf
         self._tangent = self._lane_rates = self._solved = 0
 
     @classmethod
@@ -62,19 +66,13 @@ class Integrator:
         peaks, work = np.empty_like(starts), 0
         for members, shared in self.by_timeline(values, starts):
             course = self.program.course(shared, times, end)
-            try:
+            with _numbered_as(members):
                 paths = self._run_batch(course, starts[members], constants[members])
-            except RunFailed as error:
-                raise RunFailed(error, int(members[error.run])) from None
             if len(members) == runs:
                 states, peaks = paths.states, paths.peaks
             else:
                 states[members], peaks[members] = paths.states, paths.peaks
             work += paths.work
-        # What is left below zero is within the tolerance.
-        if states.min(initial=0) < 0:
-            for part in (states[:, :, : len(self.model.compartments)], states[:, :, len(self.model.variables) :]):
-                np.maximum(part, 0.0, out=part)
         return Paths(self.program.names, states, peaks, work)
 
     def _run_batch(self, course: Course, starts: Floats, constants: Floats) -> Paths:
@@ -82,29 +80,39 @@ class Integrator:
         self._solved += len(starts)
         is_plain = not course.watch and self.options.method in ("auto", "dormand_prince")
         if len(starts) < LANES or self._solved < LANES_FROM or not is_plain:
-            return self.run(course, starts, constants)
-        (paths, run), solver = self._memory(course, starts, constants), self.solver(self._scale(starts)[0])
-        rest, memory = np.zeros(len(starts), bool), self._lanes(run)
-        work = lanes.integrate_together(course, solver, memory, run, starts, constants, paths.states, paths.peaks, rest)
+            return self._one_by_one(course, starts, constants)
+        (paths, run), solver = self._memory(course, starts, constants), self.solver(self._scale(starts[:1])[0])
+        rest, memory = np.zeros(len(starts), bool), self._lanes(course, run)
+        order = lanes.alike_together(np.hstack([starts, constants]))
+        work = lanes.integrate_together(
+            course, solver, memory, run, starts, constants, paths.states, paths.peaks, order, rest
+        )
         if rest.any():
-            try:
-                alone = self.run(course, starts[rest], constants[rest])
-            except RunFailed as error:
-                raise RunFailed(error, int(np.flatnonzero(rest)[error.run])) from None
+            with _numbered_as(np.flatnonzero(rest)):
+                alone = self._one_by_one(course, starts[rest], constants[rest])
             paths.states[rest], paths.peaks[rest], work = alone.states, alone.peaks, work + alone.work
         return replace(paths, work=work)
 
-    def _lanes(self, run: Run) -> lanes.Lanes:
-        self._lane_rates = self._lane_rates or address_of(
-            lanes_source(
-                [*self.equations.slopes, *self.equations.totals], self.model.variables, self.program.constants
-            ),
-            FUNCTION,
+    def _one_by_one(self, course: Course, starts: Floats, constants: Floats) -> Paths:
+        paths = self.run(course, starts, constants)
+        if paths.states.min(initial=0) < 0:
+            np.maximum(paths.states, self._least, out=paths.states)
+        return paths
+
+    def _lanes(self, course: Course, run: Run) -> lanes.Lanes:
+        self._lane_rates, flows = address_of(self._source, PACKED_FUNCTION), len(self.model.flows)
+        return lanes.Lanes(
+            rates=self._lane_rates,
+            work=lane_memory(workspace.ROWS, len(run.y) + flows),
+            c=lane_memory(len(run.c)),
+            peaks=lane_memory(len(run.peaks)),
+            largest=lane_memory(flows),
+            each=lane_memory(lanes.ROWS),
+            rows=np.zeros(LANES, np.uint64),
+            times=np.append(course.times, np.inf),
+            out=np.zeros((LANES, len(course.times), len(self._least))),
+            least=np.tile(self._least, len(course.times)),
         )
-        size, flows = len(run.y), len(self.model.flows)
-        c, peaks, largest, h = (np.zeros(n * LANES) for n in (CLOCK_ROWS + len(run.c), len(run.peaks), flows, size))
-        work = np.zeros((workspace.ROWS, (size + flows) * LANES))
-        return lanes.Lanes(self._lane_rates, work, c, peaks, largest, h, np.zeros(lanes.ROWS * LANES))
 
     def by_timeline(self, values: Values, starts: Floats) -> Iterator[tuple[Ints, Values]]:
         """Groups the runs that share their stops and, to a power of ten, their size."""
@@ -123,7 +131,7 @@ class Integrator:
     def run(self, course: Course, starts: Floats, constants: Floats, seed: int = 0, first: int = 0) -> Paths:
         paths, run = self._memory(course, starts, constants)
         while True:
-            fixed = (course, self.solver(self._scale(starts)[0]), run, starts, constants, np.uint64(seed), first)
+            fixed = (course, self.solver(self._scale(starts[:1])[0]), run, starts, constants, np.uint64(seed), first)
             code, work = integrate(*fixed, paths.states, paths.peaks, np.zeros((0, 0)), 0, len(course.stops))
             if self._is_done(code, run):
                 return replace(paths, work=work)
@@ -139,7 +147,7 @@ class Integrator:
 
         @cache
         def bound(tangent: int) -> Callable[[int, int], tuple[int, int]]:
-            solver = self.solver(self._scale(starts)[0])
+            solver = self.solver(self._scale(starts[:1])[0])
             return bind(
                 integrate, course, solver, run, starts, constants, np.uint64(0), 0, paths.states, paths.peaks, carry
             )
@@ -226,6 +234,14 @@ class RunFailed(ScenarioError):
     def __init__(self, error: ScenarioError, run: int) -> None:
         super().__init__(error.problem, error.place)
         self.run = run
+
+
+@contextlib.contextmanager
+def _numbered_as(members: Ints) -> Iterator[None]:
+    try:
+        yield
+    except RunFailed as error:
+        raise RunFailed(error, int(members[error.run])) from None
 
 
 @contextlib.contextmanager

@@ -16,4 +16,5 @@ def step(rates: int, work: Floats, c: Floats, n: int, t: float, h: float) -> Non
     for i in range(n):
         work[NEW, i] = work[OLD, i] + h / 6 * (work[SLOPE, i] + 2 * (work[K2, i] + work[K3, i]) + work[K4, i])
     call(rates, t + h, work[NEW], c, work[NEW_SLOPE])
-    hermite(work, n, h)
+    for i in range(n):
+        hermite(work, i, h, 0.0)

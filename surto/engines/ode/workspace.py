@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from surto.arrays import Floats, Ints
 from surto.engines.compiler import inlined
-from surto.engines.native import entry
+from surto.engines.native import multiply_add
+from surto.engines.packs import Number
 
 AUTO, DORMAND_PRINCE, STIFF, EULER, RUNGE_KUTTA = range(5)
 
@@ -35,17 +36,15 @@ class Solver(NamedTuple):
 
 
 @inlined
-def inside(work: Floats, i: int, s: float) -> float:
+def inside(work: Floats, i: int, s: Number) -> Number:
     """Entry i of the state at the fraction s of the step."""
-    bend = work[CURVE_1, i] + s * (work[CURVE_2, i] + (1.0 - s) * work[CURVE_3, i])
-    return float(work[OLD, i] + s * (work[NEW, i] - work[OLD, i] + (1.0 - s) * bend))
+    bend = multiply_add(s, multiply_add(1.0 - s, work[CURVE_3, i], work[CURVE_2, i]), work[CURVE_1, i])
+    return multiply_add(s, multiply_add(1.0 - s, bend, work[NEW, i] - work[OLD, i]), work[OLD, i])
 
 
 @inlined
-def hermite(work: Floats, n: int, h: float | Floats) -> None:
-    """The cubic that has the right slopes at both ends."""
-    for i in range(n):
-        change = work[NEW, i] - work[OLD, i]
-        work[CURVE_1, i] = entry(h, i) * work[SLOPE, i] - change
-        work[CURVE_2, i] = change - entry(h, i) * work[NEW_SLOPE, i] - work[CURVE_1, i]
-        work[CURVE_3, i] = 0.0
+def hermite(work: Floats, i: int, h: Number, correction: Number) -> None:
+    """For entry i, the cubic that has the right slopes at both ends, and a quartic term that keeps them."""
+    change = work[NEW, i] - work[OLD, i]
+    bend = h * work[SLOPE, i] - change
+    work[CURVE_1, i], work[CURVE_2, i], work[CURVE_3, i] = bend, change - h * work[NEW_SLOPE, i] - bend, correction
