@@ -6,7 +6,6 @@ import numpy as np
 
 from surto.arrays import Array, Ints
 from surto.engines.compiler import inlined, kernel, part
-from surto.engines.native import copy_bytes
 from surto.model.grid import Grid
 
 
@@ -28,16 +27,17 @@ class Mesh(NamedTuple):
     strides: Ints
     # By kind of cell: how far on each neighbour is in the padded grid.
     shifts: Ints
-    sums: Array
+    # Room for one row of sums. Each thread needs its own.
+    spare: Array
 
 
 # Rows are added up in whole multiples of this, because a compiler's leftover loop is many times slower.
-_STRETCH = 128
+STRETCH = 128
 
 
 def mesh_of(grid: Grid) -> Mesh:
     pad, size = np.abs(grid.offsets).max(axis=(0, 1)), np.array(grid.volume)
-    outer, stretch = size + 2 * pad, -(-size[2] // _STRETCH) * _STRETCH
+    outer, stretch = size + 2 * pad, -(-size[2] // STRETCH) * STRETCH
     sources = np.zeros((3, outer.max()), np.int64)
     for axis in range(3):
         sources[axis] = grid.wrap(np.arange(sources.shape[1]) - pad[axis], size[axis])
@@ -52,12 +52,12 @@ def mesh_of(grid: Grid) -> Mesh:
         stirred=np.zeros(outer[:2], bool),
         strides=strides,
         shifts=(grid.offsets + pad) @ strides,
-        sums=np.zeros((2, stretch), np.uint16),
+        spare=np.zeros(stretch, np.uint16),
     )
 
 
 @part
-def _mark(mesh: Mesh, cells: Array, wanted: Ints) -> None:
+def mark(mesh: Mesh, cells: Array, wanted: Ints) -> None:
     """Fills the padded grid with 1 where the state is one of those wanted. Beyond a fixed edge it stays 0."""
     width, pad = mesh.size[2], mesh.pad[2]
     for z in range(mesh.size[0] + 2 * mesh.pad[0]):
@@ -78,8 +78,8 @@ def _mark(mesh: Mesh, cells: Array, wanted: Ints) -> None:
 def _mark_row(cells: Array, wanted: Ints, row: Array, width: int) -> bool:
     """Says if it marked any. The last stretch overlaps the one before, where there is room for that."""
     found = np.uint8(0)
-    whole = width // _STRETCH * _STRETCH
-    for first, count in ((0, whole), (width - _STRETCH, _STRETCH * (whole < width)) if whole else (0, width)):
+    whole = width // STRETCH * STRETCH
+    for first, count in ((0, whole), (width - STRETCH, STRETCH * (whole < width)) if whole else (0, width)):
         source, target = cells[first:], row[first:]
         for x in range(0 if len(wanted) else count):
             target[x] = 0
@@ -129,33 +129,39 @@ def _add_up(mesh: Mesh, shifts: Ints, origin: int, sums: Array) -> None:
 
 
 @part
-def count_into(mesh: Mesh, cells: Array, wanted: Ints, counts: Array) -> None:
-    """For each cell, flat: how many of its neighbours are in a wanted state."""
-    _mark(mesh, cells, wanted)
-    width, others = mesh.size[2], mesh.sums[1]
-    for z in range(mesh.size[0]):
-        for y in range(mesh.size[1]):
-            origin, kind = z * mesh.strides[0] + y * mesh.strides[1], y % 2 if mesh.kinds else 0
-            # A row's sums run on into the rows after it, which are written later.
-            rest = counts[(z * mesh.size[1] + y) * width :]
-            if _is_calm(mesh, z, y):
-                for x in range(width):
-                    rest[x] = 0
-                continue
-            sums = rest[: len(others)] if len(rest) >= len(others) else mesh.sums[0]
+def count_marked(mesh: Mesh, first: int, last: int, counts: Array) -> bool:
+    """The marked neighbours of the flat cells from `first` up to `last`. False if there are surely none.
+
+    A row's sums run on into those after it, so `counts` needs STRETCH entries to spare.
+    """
+    width, at, is_stirred = mesh.size[2], first, False
+    line, x = divmod(first, width)
+    z, y = divmod(line, mesh.size[1])
+    while at < last:
+        length = min(width - x, last - at)
+        sums = counts[at - first :][: -(-length // STRETCH) * STRETCH]
+        origin, kind = z * mesh.strides[0] + y * mesh.strides[1] + x, y % 2 if mesh.kinds else 0
+        if _is_calm(mesh, z, y):
+            for k in range(len(sums)):
+                sums[k] = 0
+        else:
+            is_stirred = True
             _add_up(mesh, mesh.shifts[kind], origin, sums)
             if mesh.kinds == 2:
-                _add_up(mesh, mesh.shifts[1 - kind], origin, others)
-                for x in range(1, width, 2):
-                    sums[x] = others[x]
-            if len(rest) < len(others):
-                copy_bytes(sums, rest, 2 * width)
+                _add_up(mesh, mesh.shifts[1 - kind], origin, mesh.spare[: len(sums)])
+                for k in range(1 - x % 2, length, 2):
+                    sums[k] = mesh.spare[k]
+        at, x, y = at + length, 0, y + 1
+        if y == mesh.size[1]:
+            z, y = z + 1, 0
+    return is_stirred
 
 
 @kernel
 def count_neighbours(mesh: Mesh, cells: Array, wanted: Ints, counts: Array, first: int, last: int) -> None:
-    """Of the states wanted[first:last]."""
-    count_into(mesh, cells, wanted[first:last], counts)
+    """Of the states wanted[first:last], for every cell."""
+    mark(mesh, cells, wanted[first:last])
+    count_marked(mesh, 0, len(counts) - STRETCH, counts)
 
 
 @inlined

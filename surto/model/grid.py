@@ -125,7 +125,7 @@ class Grid:
                 for axis, length in zip(np.indices(self.size, sparse=True), self.size, strict=True)
             )
             return np.argsort(np.ravel(distance), kind="stable")[:count]
-        allowed = np.flatnonzero(self.region_of == self.start.region) if self.start.region else np.arange(self.cells)
-        return random.choice(
-            allowed, round(self.start.share * len(allowed)) if self.start.kind == "share" else count, replace=False
-        )
+        allowed = np.flatnonzero(self.region_of == self.start.region) if self.start.region else None
+        room = self.cells if allowed is None else len(allowed)
+        chosen = random.choice(room, round(self.start.share * room) if self.start.kind == "share" else count, False)
+        return chosen if allowed is None else allowed[chosen]

@@ -58,14 +58,13 @@ class Census:
             nursery=nursery,
             due=np.full(stays, np.inf, np.float32),
             due_flow=np.zeros(stays, np.uint16),
-            exposure=np.zeros(self.slots * (meeting == codes.LATTICE), np.uint16),
             region=self.grid.region_of if self.grid and self.grid.regions else np.zeros(0, np.uint8),
             waiting=np.zeros(len(self.model.flows)),
             marks=np.array([used, 0]),
             keys=np.zeros(codes.CHOICE + 1, np.uint64),
             common=np.zeros(book.common),
             bounds=np.zeros((3, VACANT + 1), np.int32),
-            plain=np.zeros((2, VACANT + 1)),
+            chances=np.zeros((len(self.counts), 1 + (self.grid.offsets.shape[1] if self.grid else 0)), np.int32),
         ), ranges
 
     def _lay_out(self, grid: Grid, state: Array, random: np.random.Generator) -> None:

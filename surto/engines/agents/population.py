@@ -23,6 +23,7 @@ USED, CURSOR = range(2)
 # whether anyone can move at all.
 FACTS = 2
 POOLED, NARROW, ASTIR = range(3)
+UNKNOWN = -2
 
 
 class Rules(NamedTuple):
@@ -58,8 +59,7 @@ class People(NamedTuple):
     # When a stay ends and by which flow. Empty if the model has no dwell time.
     due: Array
     due_flow: Array
-    # On a lattice: how many neighbours are infectious, each cell's region, and the births that wait for a cell.
-    exposure: Array
+    # On a lattice: each cell's region, and the births that wait for a cell.
     region: Array
     waiting: Floats
     marks: Ints
@@ -67,8 +67,8 @@ class People(NamedTuple):
     # What `shared` gave for this step, and from it the bound on each state's chance: its own, and for each neighbour.
     common: Floats
     bounds: Array
-    # The same two as exact rates times the step, for a state that all leave alike by one flow. Otherwise 0.
-    plain: Floats
+    # The chance itself, by state and number of infectious neighbours, where all leave alike by one flow. Or UNKNOWN.
+    chances: Array
 
 
 class Hand(NamedTuple):
@@ -82,7 +82,13 @@ class Hand(NamedTuple):
     # These two share their memory.
     words: Words
     coarse: Array
+    # For a block of individuals: their infectious neighbours, whether they passed the screen, and those who did.
+    exposure: Array
     flags: Array
+    passed: Array
+    # By state: how many have left it by `People.chances`, and where they go.
+    left: Ints
+    targets: Array
     fault: Floats
 
 

@@ -16,7 +16,7 @@ from surto.engines.agents.steps import CLOSE, OPEN, SWEEP, advance
 from surto.engines.agents.sweep import BLOCK
 from surto.engines.compiler import bind
 from surto.engines.course import Run
-from surto.engines.neighbours import mesh_of
+from surto.engines.neighbours import STRETCH, mesh_of
 from surto.engines.options import ChanceOptions
 from surto.engines.program import DRAIN, Paths
 from surto.errors import ScenarioError, SurtoError, quote
@@ -67,19 +67,21 @@ class Agents:
 
     def _hand(self) -> Hand:
         size = len(self.book.results) + len(self.model.traits) + len(self.model.states) + 1
-        words, flags = np.zeros(BLOCK // 4, np.uint64), np.zeros(BLOCK, np.uint8)
-        results = [np.zeros(len(self.book.results)) for _ in range(2)]
-        moved, rng, fault = np.zeros(len(self.model.flows) + 16), np.zeros(4, np.uint64), np.array([-1.0, 0.0])
+        words = np.zeros(BLOCK // 4, np.uint64)
         return Hand(
-            np.zeros(size + 16),
-            results[0],
-            results[1],
-            moved,
-            rng,
-            words,
-            words.view(np.uint16),
-            flags,
-            fault,
+            inputs=np.zeros(size + 16),
+            own=np.zeros(len(self.book.results)),
+            other=np.zeros(len(self.book.results)),
+            moved=np.zeros(len(self.model.flows) + 16),
+            rng=np.zeros(4, np.uint64),
+            words=words,
+            coarse=words.view(np.uint16),
+            exposure=np.zeros(BLOCK + STRETCH, np.uint16),
+            flags=np.zeros(BLOCK, np.uint8),
+            passed=np.zeros(BLOCK + 4, np.uint16),
+            left=np.zeros(len(self.model.compartments) + 16, np.int64),
+            targets=np.zeros(len(self.model.compartments), np.uint8),
+            fault=np.array([-1.0, 0.0]),
         )
 
     def _run(self, seed: int, replicate: int, out: Floats, regions: Floats) -> Run | None:
@@ -93,10 +95,11 @@ class Agents:
         hands, orders = [self._hand() for _ in range(threads)], np.zeros((threads, 3), np.int64)
         edges = np.linspace(0, len(people.state) / BLOCK + 1, threads + 1).astype(int) * BLOCK
         orders[:, 0], orders[:, 1], orders[:, 2] = SWEEP, edges[:-1], edges[1:]
-        fixed = (self.course, self.book.rules, people, self._mesh)
+        fixed = (self.course, self.book.rules, people)
+        meshes = [self._mesh._replace(spare=self._mesh.spare.copy()) for _ in hands]
         calls = [
-            bind(advance, *fixed, hand, run, point, key, out, regions, order)
-            for hand, order in zip(hands, orders, strict=True)
+            bind(advance, *fixed, mesh, hand, run, point, key, out, regions, order)
+            for mesh, hand, order in zip(meshes, hands, orders, strict=True)
         ]
         with ExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(threads - 1)) if threads > 1 else None

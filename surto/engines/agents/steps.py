@@ -35,7 +35,7 @@ from surto.engines.agents.sweep import counts_suffice, sweep
 from surto.engines.compiler import kernel, part
 from surto.engines.course import EVENT, OK, ROW, SOURCE, TARGET, Course, Run, copy, fail, next_output
 from surto.engines.native import call, copy_bytes
-from surto.engines.neighbours import Mesh, count_into
+from surto.engines.neighbours import Mesh, mark
 from surto.engines.random import bits_at, poisson, start_stream, subkey, uniform, unit
 
 # The phases that `advance` can be asked for.
@@ -181,7 +181,7 @@ def _prepare(
         _share_out(course, rules, people, hand, run, point, t + dt / 2)
     _set_bounds(course, rules, people, mesh, hand, run, dt)
     if rules.meeting == LATTICE and people.bounds[FACTS, ASTIR]:
-        count_into(mesh, people.state, rules.infectious, people.exposure)
+        mark(mesh, people.state, rules.infectious)
     if not counts_suffice(rules, people):
         copy_bytes(people.state, people.previous, len(people.previous))
 
@@ -203,9 +203,12 @@ def _set_bounds(course: Course, rules: Rules, people: People, mesh: Mesh, hand: 
         people.bounds[1, c] = math.ceil(65536 * min(each, 1.0))
         facts[NARROW] &= people.bounds[0, c] + people.bounds[1, c] * neighbours < 65536
         facts[ASTIR] |= own + each > 0.0
-        alike = not len(rules.growth) and (each == 0.0 or counts_suffice(rules, people))
+        alike = not len(rules.growth) and not len(people.due) and (each == 0.0 or counts_suffice(rules, people))
         is_plain = alike and rules.starts[c + 1] - rules.starts[c] == 1 and own + each < math.inf
-        people.plain[0, c], people.plain[1, c] = own if is_plain else 0.0, each if is_plain else 0.0
+        for exposure in range(people.chances.shape[1]):
+            people.chances[c, exposure] = (
+                int(65536 * -math.expm1(-own - each * exposure)) if is_plain else codes.UNKNOWN
+            )
 
 
 @part

@@ -1,7 +1,7 @@
 """One step's moves. Each individual's draw depends on its own number, so any split among threads gives the same.
 
-A first pass, in SIMD, compares 16 random bits with an upper bound on the individual's chance of moving. Only the few
-that pass get their exact rates, and the rest of their bits.
+A first pass, in SIMD, compares 16 random bits with an upper bound on the individual's chance of moving. Of the few
+that pass, a table settles most. The others get their exact rates, and the rest of their bits.
 """
 
 import math
@@ -21,6 +21,8 @@ from surto.engines.agents.population import (
     LATTICE,
     NARROW,
     POOLED,
+    TARGET,
+    UNKNOWN,
     VACANT,
     Hand,
     People,
@@ -29,8 +31,8 @@ from surto.engines.agents.population import (
     take,
 )
 from surto.engines.compiler import inlined, part
-from surto.engines.native import flag_bits, lowest_bit
-from surto.engines.neighbours import Mesh, locate, neighbour
+from surto.engines.native import flag_bits, lowest_bit, select
+from surto.engines.neighbours import Mesh, count_marked, locate, neighbour
 from surto.engines.random import bits_at, exponential_of, unit
 
 BLOCK = 2048
@@ -41,30 +43,60 @@ _FEW = 12
 @part
 def sweep(rules: Rules, people: People, mesh: Mesh, hand: Hand, t: float, dt: float, first: int, last: int) -> None:
     """`first` is a multiple of BLOCK."""
-    exposed = rules.meeting == LATTICE
+    compartments = len(hand.targets)
+    for c in range(compartments):
+        if people.chances[c, 0] != UNKNOWN:
+            hand.targets[c] = rules.flows[rules.leaving[rules.starts[c]], TARGET]
     for base in range(first, last, BLOCK):
         count = min(BLOCK, last - base)
-        if exposed and _is_still(rules, people, base, count):
-            continue
+        if rules.meeting == LATTICE:
+            is_exposed = count_marked(mesh, base, base + count, hand.exposure)
+            if not is_exposed and _is_still(rules, people, base, count):
+                continue
         _screen(rules, people, hand, base, count, t + 1.5 * dt)
-        for group in range(0, count, 64):
-            flags = flag_bits(hand.flags, group)
-            while flags:
-                k = group + lowest_bit(flags)
+        for k in hand.passed[: _move_plainly(people, hand, base, _gather(hand, count))]:
+            _decide(rules, people, mesh, hand, base + k, hand.coarse[k], hand.exposure[k], t, dt)
+    for c in range(compartments):
+        if hand.left[c]:
+            hand.moved[rules.leaving[rules.starts[c]]] += hand.left[c]
+            hand.left[c] = 0
+
+
+@inlined
+def _gather(hand: Hand, count: int) -> int:
+    """Lists the flagged, four at a time whether or not there are so many, to spare badly guessed branches."""
+    passed, found = hand.passed, np.uint64(0)
+    for group in range(0, count, 64):
+        flags = flag_bits(hand.flags, group)
+        while True:
+            for _ in range(4):
+                passed[found] = group + lowest_bit(flags)
+                found += np.uint64(flags != 0)
                 flags &= flags - np.uint64(1)
-                i, coarse = np.uint64(base + k), hand.coarse[np.uint64(k)]
-                state = people.state[i]
-                x = people.plain[0, state] + (people.plain[1, state] * people.exposure[i] if exposed else 0.0)
-                if _surely_moves(coarse, x):
-                    take(rules, people, hand, base + k, rules.leaving[np.uint64(rules.starts[state])], t + dt)
-                else:
-                    _decide(rules, people, mesh, hand, base + k, coarse, t, dt)
+            if not flags:
+                break
+    return int(found)
+
+
+@inlined
+def _move_plainly(people: People, hand: Hand, base: int, count: int) -> int:
+    """Settles those for whom a table and 16 bits suffice. The others stay on the list, and it returns their number."""
+    states, undecided = people.state[base:], np.uint64(0)
+    for k in hand.passed[:count]:
+        state = states[k]
+        chance, coarse = people.chances[state, hand.exposure[k]], np.int32(hand.coarse[k])
+        moves = coarse < chance - 1
+        states[k] = select(moves, np.uint64(hand.targets[state]), np.uint64(state))
+        hand.left[state] += moves
+        hand.passed[undecided] = k
+        undecided += np.uint64((chance == UNKNOWN) | (abs(coarse - chance) <= 1))
+    return int(undecided)
 
 
 @inlined
 def _is_still(rules: Rules, people: People, base: int, count: int) -> bool:
-    """Whether nobody in this part of a lattice can move, as is so away from an epidemic's front."""
-    state, exposure, compartments = people.state[base:], people.exposure[base:], len(rules.among[0])
+    """Whether nobody in this part of a lattice can move unexposed, as is so away from an epidemic's front."""
+    state, compartments = people.state[base:], len(rules.among[0])
     if len(people.due) or compartments > _FEW:
         return False
     for c in range(compartments):
@@ -73,10 +105,7 @@ def _is_still(rules: Rules, people: People, base: int, count: int) -> bool:
             found = np.uint8(found | np.uint8(state[k] == byte))
         if found:
             return False
-    exposed = np.uint16(0)
-    for k in range(count):
-        exposed = np.uint16(exposed | exposure[k])
-    return not exposed
+    return True
 
 
 @inlined
@@ -92,7 +121,7 @@ def _screen(rules: Rules, people: People, hand: Hand, base: int, count: int, hor
         hand.words[k] = bits_at(key, base // 4 + k)
     for k in range(min(count + 64, BLOCK)):
         flags[k] = 0
-    compartments, exposure = len(rules.among[0]), people.exposure[base if rules.meeting == LATTICE else 0 :]
+    compartments, exposure = len(rules.among[0]), hand.exposure
     # The passes for each state add in 16 bits, which must not overflow.
     narrow = compartments <= _FEW and people.bounds[FACTS, NARROW] > 0
     for c in range(compartments if narrow else 0):
@@ -112,7 +141,9 @@ def _screen(rules: Rules, people: People, hand: Hand, base: int, count: int, hor
 
 
 @inlined
-def _decide(rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, coarse: int, t: float, dt: float) -> None:
+def _decide(
+    rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, coarse: int, exposure: int, t: float, dt: float
+) -> None:
     """A move has the probability 1 - exp(-rate × dt), shared among the competing flows."""
     state, rate = people.state[i], 0.0
     first, last = rules.starts[state], rules.starts[state + 1]
@@ -121,8 +152,8 @@ def _decide(rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, coarse
         flow, hazard = rules.leaving[k], 0.0
         if rules.flows[flow, KIND] == HAZARD:
             hazard = hand.own[flow]
-        elif rules.flows[flow, KIND] == CONTACT and rules.meeting == LATTICE and people.exposure[i]:
-            hazard = hand.own[flow] * _infectious_share(rules, people, mesh, hand, i, flow, t + dt / 2)
+        elif rules.flows[flow, KIND] == CONTACT and exposure:
+            hazard = hand.own[flow] * _infectious_share(rules, people, mesh, hand, i, exposure, flow, t + dt / 2)
         if not -1e-14 <= hazard < math.inf:
             hand.fault[0], hand.fault[1] = flow, hazard
         rate += hazard
@@ -152,10 +183,12 @@ def counts_suffice(rules: Rules, people: People) -> bool:
 
 
 @inlined
-def _infectious_share(rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, flow: int, t: float) -> float:
+def _infectious_share(
+    rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, exposure: int, flow: int, t: float
+) -> float:
     first, last, neighbours = rules.flows[flow, FIRST_WEIGHT], rules.flows[flow, LAST_WEIGHT], mesh.offsets.shape[1]
     if counts_suffice(rules, people):
-        return float(hand.other[len(rules.flows) + first] * people.exposure[i] / neighbours)
+        return float(hand.other[len(rules.flows) + first] * exposure / neighbours)
     z, y, x, kind = locate(mesh, i)
     weight = pool = 0.0
     for k in range(neighbours):
