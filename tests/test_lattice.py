@@ -34,12 +34,21 @@ def plain_draws(step, cells):
     return (coarse.view(np.uint16)[:cells] + fine / 2.0**64) / 2**16
 
 
-@pytest.mark.parametrize("geometry", [*GEOMETRIES[::7], {"size": [50, 61]}], ids=name_of)
+# A block of cells ends inside a row of each.
+LARGE = [{"size": [50, 61]}, {"size": [43, 49], "cell_shape": "triangular", "edges": "fixed"}]
+
+
+@pytest.mark.parametrize(
+    ("geometry", "immune"), [*((each, 0) for each in GEOMETRIES[::7] + LARGE), *((each, 0.945) for each in LARGE)]
+)
 @pytest.mark.parametrize("weighted", [False, True])
-def test_the_kernel_equals_a_plain_version_cell_by_cell(geometry, weighted):
+def test_the_kernel_equals_a_plain_version_cell_by_cell(geometry, immune, weighted):
+    """Where nearly all are immune, the kernel seeks out the rest."""
     neighbours, weights = neighbour_lists(**geometry), np.array([0, 1, 0.5 * weighted, 0, 0])
     cells = len(neighbours)
-    described = sir(cells - cells // 5 - 2 * weighted, cells // 5, 1.3, 0.4)
+    rest = cells - int(immune * cells)
+    described = sir(rest - rest // 5 - 2 * weighted, rest // 5, 1.3, 0.4)
+    described["compartments"]["R"] = cells - rest
     if weighted:
         described["flows"][0] |= {"by": {"I": 1, "R": 0.5}, "among": ["S", "I"]}
     frames = solve(described, 4, 0.5, engine="lattice", dt=0.5, **geometry).frames
@@ -51,7 +60,7 @@ def test_the_kernel_equals_a_plain_version_cell_by_cell(geometry, weighted):
         rate = np.select([state == 0, state == 1], [1.3 * share, 0.4])
         state = state + (plain_draws(step, cells) < 1 - np.exp(-0.5 * rate))
         np.testing.assert_array_equal(frame.to_array().ravel(), state)
-    assert (state == 2).any()
+    assert (state == 0).sum() < described["compartments"]["S"] and (state == 2).sum() > cells - rest
 
 
 def test_neighbouring_cells_and_successive_steps_draw_independently():

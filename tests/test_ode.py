@@ -15,7 +15,6 @@ from surto.engines.native import call
 from surto.engines.ode import dormand_prince, euler, integrator, rosenbrock, runge_kutta, workspace
 from surto.engines.ode.integrator import Integrator
 from surto.engines.options import OdeOptions
-from surto.engines.program import DRAIN
 from surto.monitor import Monitor
 from surto.scenario.setting import read_setting
 
@@ -69,7 +68,7 @@ def test_order_of_convergence(method, order):
     solver, middle = integrator.solver(1.0), np.zeros(1)
     errors = []
     for steps in (32, 64):
-        march(solver, integrator.program.constants.fill({DRAIN: 1.0}, 1)[0], steps, middle)
+        march(solver, integrator.program.constants_of({}), steps, middle)
         exact = [1 / (1.25 * math.exp(-math.sin(t)) - 0.25) for t in (1, 1 - 0.7 / steps)]
         errors.append(np.abs(np.array([solver.work[workspace.NEW, 0], middle[0]]) - exact))
     at_end, inside = np.log2(errors[0] / errors[1])

@@ -273,6 +273,12 @@ def test_a_model_that_leaves_its_rules_says_where(start, words):
     assert_says(refusal(given, surto.run), "no rule fires", *words)
 
 
+def test_in_a_sweep_it_quotes_the_input_of_the_point_that_left_them():
+    described = "{compartments: {X: 0.5}, parameters: {k: 0.01, x: k*X}, flows: [{to: X, total: z}]}"
+    given = scenario(described, 5, sweep={"k": [0.01, 0.5]}) | {"rule_base": ramp("if x is low then z is up")}
+    assert_says(refusal(given, surto.run), "k = 0.5", "no rule fires", "x = 1,", "t = 1.5")
+
+
 def test_the_built_in_si_comes_to_rest_when_everyone_is_infected():
     rest = surto.run(EXAMPLES / "pfuzzy-si.yaml").tables["equilibria"]
     assert list(rest["stable"]) == [True] and 0.99 < rest["I"][0] <= 1

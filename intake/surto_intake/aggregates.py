@@ -7,7 +7,7 @@ from datetime import date
 from epiweeks import Week
 
 from surto.errors import ScenarioError
-from surto.tables.grids import tidy
+from surto.tables.cells import tidy
 from surto.tables.layout import fold
 from surto_intake.reading import Reading
 from surto_intake.records import NO_VERSION, Codes, Notification, Record

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
 
-from surto.tables.grids import tidy
+from surto.tables.cells import tidy
 from surto.tables.layout import fold
 from surto.v1.column_map_pb2 import TableMap
 from surto_intake.column_map import ROLES, kind_of

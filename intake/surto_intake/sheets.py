@@ -11,7 +11,7 @@ from itertools import islice
 from surto import limits
 from surto.errors import ScenarioError, quote
 from surto.tables import dates, numbers
-from surto.tables.grids import HEAD, Grid, grids, tidy
+from surto.tables.cells import HEAD, Reading, readings, tidy
 from surto.tables.layout import fold, is_total, text_of
 from surto.tables.options import ReadOptions
 from surto_intake.inputs import Input
@@ -158,17 +158,17 @@ def sheets_of(source: Input, options: ReadOptions) -> list[Sheet]:
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         content = source.head(limits.TABLE_BYTES + 1)
         limits.require_within(len(content), limits.TABLE_BYTES, "bytes of workbook", "", "save it as CSV")
-        return [Sheet(partial(_workbook_rows, grid), options, "row") for grid in grids(content, options)]
+        return [Sheet(partial(_workbook_rows, reading), options, "row") for reading in readings(content, options)]
     sample = source.head_text(options.encoding).encode()
     if sample.startswith(b"concept_id\t"):  # OMOP's vocabularies have quotation marks that quote nothing.
         return [Sheet(partial(_text_rows, source, options.encoding, "\t", None), options)]
-    likeliest = grids(sample, ReadOptions(delimiter=options.delimiter, sheet=options.sheet))
-    delimiters = [grid.delimiter for grid in likeliest if grid.delimiter != " " or options.delimiter]
+    likeliest = readings(sample, ReadOptions(delimiter=options.delimiter, sheet=options.sheet))
+    delimiters = [reading.delimiter for reading in likeliest if reading.delimiter != " " or options.delimiter]
     return [Sheet(partial(_text_rows, source, options.encoding, mark), options) for mark in delimiters[:2]]
 
 
-def _workbook_rows(grid: Grid) -> Iterator[Row]:
-    return ((line, [text_of(cell) for cell in cells]) for line, cells in grid.rows())
+def _workbook_rows(reading: Reading) -> Iterator[Row]:
+    return ((line, [text_of(cell) for cell in cells]) for line, cells in reading.rows())
 
 
 def _text_rows(source: Input, encoding: str, delimiter: str, mark: str | None = '"') -> Iterator[Row]:

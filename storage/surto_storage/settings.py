@@ -11,6 +11,10 @@ from surto.home import home
 from surto_storage.schema import DEFAULT_TEAM, NAME_PATTERN
 
 
+def _listed(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="SURTO_", env_ignore_empty=True, frozen=True)
 
@@ -49,7 +53,11 @@ class Settings(BaseSettings):
 
     @property
     def allowed_webhooks(self) -> list[str]:
-        return self.webhooks.replace(",", " ").split()
+        return _listed(self.webhooks)
+
+    @property
+    def console_names(self) -> list[str]:
+        return _listed(self.console_hosts)
 
     def environment(self) -> dict[str, str]:
         return {f"SURTO_{name.upper()}": str(value) for name, value in self.model_dump().items()}

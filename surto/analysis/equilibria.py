@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surto.analysis.field import Field, rows_of
+from surto.analysis.field import Field, values_at
 from surto.analysis.settling import follow, newton
 from surto.arrays import Array, Floats
 from surto.model.model import Values
@@ -38,9 +38,9 @@ def find_equilibria(
     settled = [follow(field, x, values, []) for x in (start, _rebalance(scale * spread[0], start, conserved, field))]
     points = [*([] if known is None else [known]), *settled, start, 0 * start, *(scale * row for row in spread)]
     rows = np.tile(np.arange(count), len(points))
-    x, found = newton(field, np.vstack(points), rows_of(values, rows), start[rows], conserved[rows])
+    x, found = newton(field, np.vstack(points), values_at(values, rows), start[rows], conserved[rows])
     x, rows = x[found], rows[found]
-    jacobians = field.jacobian(x, rows_of(values, rows))
+    jacobians = field.jacobian(x, values_at(values, rows))
     return [
         _distinct(field, x[rows == point], jacobians[rows == point], conserved[point], scale[point])
         for point in range(count)

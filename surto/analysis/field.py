@@ -24,7 +24,7 @@ def varies_with_time(model: Model) -> bool:
     return any(rate.uses(("t", *model.series)) for rate in rates)
 
 
-def rows_of(values: Values, rows: Ints) -> Values:
+def values_at(values: Values, rows: Ints) -> Values:
     """Some points' values. A value that all points share is a plain number."""
     return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
 

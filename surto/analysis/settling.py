@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surto.analysis.field import Field, rows_of
+from surto.analysis.field import Field, values_at
 from surto.arrays import Array, Floats
 from surto.model.model import Values
 
@@ -29,7 +29,7 @@ def follow(field: Field, x: Floats, values: Values, empty: list[int]) -> Floats:
     first = 0.1 / np.where(pace > 0, pace, 1.0)
     step, active = first.copy(), np.arange(len(x))
     for _ in range(400):
-        here, own = x[active], rows_of(values, active)
+        here, own = x[active], values_at(values, active)
         slope, jacobian = field.slope(here, own), np.nan_to_num(field.jacobian(here, own), posinf=0, neginf=0)
         slope[:, empty], jacobian[:, empty] = 0.0, 0.0
         with np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ def newton(field: Field, x: Floats, values: Values, start: Floats, conserved: Fl
     """Non-negative zeros of the field that share their conserved totals with `start`, and which rows got one."""
     x, scale, active = np.nan_to_num(x), field.scale(start), np.arange(len(x))
     for _ in range(60):
-        here, own = x[active], rows_of(values, active)
+        here, own = x[active], values_at(values, active)
         jacobian = field.jacobian(here, own)
         weight = np.abs(np.nan_to_num(jacobian, posinf=0, neginf=0)).max(axis=(1, 2))[:, None, None]
         anchor = np.where(weight > 0, weight, 1.0) * conserved[active]

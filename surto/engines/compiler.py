@@ -29,7 +29,11 @@ from surto.home import cache_home, private_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_FILES = ("engines/**/*.py", "control/sweeps.py", "fuzzy/kernel.py", "networks/*.py", "towns/exchange.py")
+# Those that hold a kernel, and those from which one takes a constant.
+_KERNEL_FILES = (
+    *("engines/**/*.py", "control/sweeps.py", "fuzzy/kernel.py", "networks/*.py", "towns/exchange.py"),
+    *("limits.py", "model/graph.py", "model/validity.py"),
+)
 # numba's cache folder is a global setting, read when a function is decorated.
 _lock = threading.RLock()
 _loaded: dict[str, Any] = {}
@@ -39,11 +43,7 @@ _loaded: dict[str, Any] = {}
 def _fingerprint() -> str:
     digest = hashlib.sha256()
     package = Path(limits.__file__).parent
-    for path in [
-        package / "limits.py",
-        package / "model" / "graph.py",
-        *sorted(path for glob in _KERNEL_FILES for path in package.glob(glob)),
-    ]:
+    for path in sorted(path for glob in _KERNEL_FILES for path in package.glob(glob)):
         digest.update(path.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name()
     digest.update(f"{sys.version} {numba.__version__} {np.__version__} {processor}".encode())

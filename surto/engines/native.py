@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from surto.engines.packs import MASK, PACK, intrinsic, llvm_function
+from surto.engines.packs import MASK, PACK, intrinsic, llvm_function, repeated
 
 # Every generated function of a model is f(t, y, c, out): time, state, constants and results.
 FUNCTION = "void(float64, CPointer(float64), CPointer(float64), CPointer(float64))"
@@ -143,13 +143,13 @@ def copy_bytes(typing: Any, source: Any, target: Any, count: Any) -> Any:
 
 
 @intrinsic
-def flag_bits(typing: Any, flags: Any, first: Any) -> Any:
-    """A bit for each of 64 bytes, set where the byte is not zero."""
+def matching_bits(typing: Any, values: Any, first: Any, wanted: Any) -> Any:
+    """A bit for each of 64 bytes, set where the byte is the one wanted."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(8), 64)
-        start = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        start = builder.gep(context.make_array(values)(context, builder, args[0]).data, [args[1]])
         loaded = builder.load(builder.bitcast(start, vector.as_pointer()), align=1)
-        return builder.bitcast(builder.icmp_unsigned("!=", loaded, ir.Constant(vector, None)), ir.IntType(64))
+        return builder.bitcast(builder.icmp_unsigned("==", loaded, repeated(builder, args[2], 64)), ir.IntType(64))
 
-    return types.uint64(flags, types.int64), generate
+    return types.uint64(values, types.int64, types.uint8), generate

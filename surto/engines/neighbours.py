@@ -174,6 +174,17 @@ def locate(mesh: Mesh, cell: int) -> tuple[int, int, int, int]:
 
 
 @inlined
+def marked_around(mesh: Mesh, cell: int) -> int:
+    """What `count_marked` would give for one cell."""
+    z, y, x, kind = locate(mesh, cell)
+    marks = mesh.padded[(z - mesh.pad[0]) * mesh.strides[0] + (y - mesh.pad[1]) * mesh.strides[1] + x - mesh.pad[2] :]
+    count = 0
+    for k in range(mesh.shifts.shape[1]):
+        count += marks[np.uint64(mesh.shifts[kind, k])]
+    return count
+
+
+@inlined
 def neighbour(mesh: Mesh, z: int, y: int, x: int, kind: int, k: int) -> int:
     """Flat, or -1 beyond a fixed edge."""
     plane = mesh.sources[0, z + mesh.offsets[kind, k, 0]]

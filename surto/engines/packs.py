@@ -18,7 +18,7 @@ from numba.extending import intrinsic as _intrinsic
 from numba.extending import lower_builtin, lower_cast, models, register_model
 from numba.np.arrayobj import populate_array
 
-from surto.arrays import Floats
+from surto.arrays import Floats, aligned_zeros
 from surto.engines.options import LANES
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
@@ -50,10 +50,14 @@ class _Vector(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.scalar).get_value_type(), LANES))
 
 
+def repeated(builder: Any, value: Any, count: int) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, count), None)
+    first = builder.insert_element(blank, value, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(cgutils.int32_t, count), None))
+
+
 def _spread(context: Any, builder: Any, source: Any, target: _Wide, value: Any) -> Any:
-    blank = ir.Constant(context.get_value_type(target), None)
-    first = builder.insert_element(blank, context.cast(builder, value, source, target.scalar), cgutils.int32_t(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None))
+    return repeated(builder, context.cast(builder, value, source, target.scalar), LANES)
 
 
 def _define(function: Any, operands: tuple[_Wide, ...], result: _Wide, emit: Callable[..., Any]) -> None:
@@ -111,10 +115,7 @@ _define(operator.invert, (MASK,), MASK, _Builder.not_)
 
 def lane_memory(*shape: int) -> Floats:
     """Zeros, with a last axis for the lanes. A pack must start at a multiple of its own size."""
-    count = math.prod(shape) * LANES
-    spare = np.zeros(count + LANES)
-    first = -spare.ctypes.data // spare.itemsize % LANES
-    return spare[first : first + count].reshape(*shape, LANES)
+    return aligned_zeros(math.prod(shape) * LANES, np.float64, 8 * LANES).reshape(*shape, LANES)
 
 
 @intrinsic

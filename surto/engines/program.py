@@ -13,10 +13,10 @@ from surto.engines.course import Course, Run
 from surto.engines.native import FUNCTION
 from surto.engines.printer import Constants, function_source
 from surto.errors import ScenarioError, Stopped, SurtoError, quote
-from surto.model.expression import COMPARISONS, ZERO, Expr, apply, evaluate, ordered
+from surto.model.expression import COMPARISONS, ZERO, Expr, apply, evaluate, ordered, symbol
 from surto.model.infection import new_cases
 from surto.model.model import Model, Values
-from surto.model.silence import silence
+from surto.model.silence import ruling_parameters, silence
 from surto.model.timeline import TimeDependence
 from surto.model.validity import rate_error
 from surto.monitor import Monitor
@@ -72,6 +72,8 @@ class Program:
         self.conditions = self.time.smooth[flows + states :][: len(conditions)]
         self.more = self.time.smooth[flows + states + len(conditions) :]
         self.constants = Constants(self.time.slots, [*model.constants, DRAIN])
+        # Kept among a run's constants only to say where its rules fell silent.
+        self._ruling = {name: self.constants.position(symbol(name)) for name in ruling_parameters(model)}
         self.continuous = frozenset(["t", *model.states, *([] if stochastic else model.compartments)])
         # A solver stops where any of these changes, so that no brief spell of one is stepped over.
         # Individuals move in fixed steps, and theirs need no following.
@@ -84,6 +86,11 @@ class Program:
 
     def source(self, roots: Sequence[Expr], more_inputs: Sequence[str] = ()) -> str:
         return function_source(roots, [*self.model.variables, *more_inputs], self.constants)
+
+    def constants_of(self, values: Values, drain: float = 0.0) -> Floats:
+        """The vector `c` of one run."""
+        row: Floats = self.constants.fill(values | {DRAIN: drain}, 1)[0]
+        return row
 
     def _actions(self) -> tuple[list[tuple[int, int, int]], list[Expr]]:
         actions, values = [], []
@@ -166,7 +173,8 @@ class Program:
 
     def silence(self, run: Run) -> ScenarioError | None:
         state = dict(zip(self.model.variables, run.y, strict=False))
-        return silence(self.model, self.model.values() | state | {"t": run.fault[codes.WHEN]}, 1e-6)
+        own = {name: run.c[at] for name, at in self._ruling.items()}
+        return silence(self.model, own | state | {"t": run.fault[codes.WHEN]}, 1e-6)
 
     def written_name(self, entry: int) -> str:
         return self.names[entry].partition(":")[0]

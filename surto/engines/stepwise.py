@@ -15,13 +15,14 @@ from surto.engines.jumps import WINDOW, WINDOWS, can_thin, explain
 from surto.engines.leaping import RATES, leap
 from surto.engines.native import FUNCTION, call
 from surto.engines.options import ChanceOptions
-from surto.engines.program import DRAIN, Paths, Program
+from surto.engines.program import Paths, Program
 from surto.engines.random import start_stream
 from surto.engines.rejection import POINT, attempt
 from surto.errors import ScenarioError
 from surto.model.expression import evaluate, ordered
 from surto.model.intervals import enclose
 from surto.model.model import Model, Values
+from surto.model.validity import ROUNDING
 from surto.monitor import Monitor
 
 
@@ -58,13 +59,13 @@ def _replicate(
 @part
 def _cross(course: Course, method: Method, run: Run, start: float, stop: float, out: Floats) -> int:
     t, work, code = start, method.work, OK
-    most = limits.REPLICATE_EVENTS // (20 if method.epsilon else 1)
+    most = limits.REPLICATE_JUMPS // (20 if method.epsilon else 1)
     while t < stop and code == OK:
         # A leap takes its segment's middle for the time: segments are short wherever rates vary.
         until, moment = min(stop, next_output(course, run)), (start + stop) / 2 if method.epsilon else t
         call(method.rates, moment, run.y, run.c, work[RATES])
         for j in range(len(method.jumps)):
-            if not -1e-14 <= work[RATES, j] < math.inf:
+            if not -ROUNDING <= work[RATES, j] < math.inf:
                 return fail(run, shared.BAD_RATE, j, moment, work[RATES, j])
         if method.epsilon:
             taken = leap(course, run, method.rates, method.jumps, work, method.epsilon, moment, until - t)
@@ -117,7 +118,7 @@ class Stepwise:
             owners=np.array([[*entries, len(model.compartments)][0] for entries in taken], dtype=np.int64),
             work=np.zeros((4, len(program.names) + len(rates) + 2)),
         )
-        self._constants = program.constants.fill(values | {DRAIN: 0.0}, 1)[0]
+        self._constants = program.constants_of(values)
 
     def _finer(self, course: Course) -> Floats:
         """Halves each segment until no function of time is far, at its middle, from the mean of its ends."""
@@ -147,7 +148,7 @@ class Stepwise:
     def rebind(self, values: Values, start: Floats) -> None:
         """As Gillespie's."""
         self.values, self.start = values, start
-        self._constants = self.program.constants.fill(values | {DRAIN: 0.0}, 1)[0]
+        self._constants = self.program.constants_of(values)
 
     def replicates(self, seed: int, first: int, count: int) -> Paths:
         names = self.program.names

@@ -19,6 +19,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote, remedy
 from surto.fuzzy.sets import FuzzySet
+from surto.model.silence import no_rule_fires
 
 Terms = Mapping[str, FuzzySet]
 # An input, one of its terms, and whether that is denied.
@@ -52,10 +53,8 @@ class RuleBase:
         best: Floats = np.max([np.min([degree(*each) for each in clause], axis=0) for clause in rule.clauses], axis=0)
         return rule.weight * best
 
-    def silence(self, output: str, point: Mapping[str, float], when: str = "") -> ScenarioError:
-        where = ", ".join(f"{name} = {point[name]:.6g}" for name in self.inputs)
-        problem = f"no rule fires for {quote(output)} at {where}{when}"
-        return ScenarioError(f"{problem}; add a rule, or widen the terms", "rule_base.rules")
+    def silence(self, output: str, point: Mapping[str, float], t: float | None = None) -> ScenarioError:
+        return no_rule_fires(output, {name: point[name] for name in self.inputs}, t)
 
 
 def parse_rule(text: str, inputs: Mapping[str, Terms], outputs: Mapping[str, Terms], place: str) -> Rule:

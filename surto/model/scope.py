@@ -177,7 +177,7 @@ def _declare(spec: ModelSpec) -> dict[str, str]:
         for name, place in entries.items():
             plain = split(name)[0] if spec.groups else name
             if not NAME.fullmatch(plain) or len(plain) > limits.NAME_LENGTH:
-                advice = f"use up to {limits.NAME_LENGTH} letters, digits and underscores, starting with a letter"
+                advice = f"use up to {limits.NAME_LENGTH} letters, digits and underscores, not starting with a digit"
                 raise ScenarioError(f"{quote(name)} is not a name; {advice}", place)
             if plain in RESERVED:
                 raise ScenarioError(f"{quote(plain)} is reserved ({RESERVED[plain]}); choose another name", place)

@@ -5,6 +5,7 @@ expressions' turning points. Whatever jumps is replaced by a slot, a symbol with
 solver never evaluates the wrong side of a jump.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -162,6 +163,10 @@ class TimeDependence:
             low, high = grid[:, :-1].ravel(), grid[:, 1:].ravel()
             edges.append(low)
         return np.unique(np.concatenate(edges))
+
+
+def step_times(dt: float, end: float) -> Floats:
+    return np.arange(1, math.ceil(end / dt - 1e-9), dtype=np.float64) * dt
 
 
 def nearest_stop(stops: Floats, times: Floats) -> Array:

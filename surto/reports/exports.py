@@ -44,7 +44,7 @@ def export(result: Result, file: Path, suppress: int) -> None:
     writer_for(file)(Result(result.summary, tables, result.warnings + note, result.provenance), file)
 
 
-def rows_of(table: Table) -> Iterator[Sequence[Any]]:
+def as_rows(table: Table) -> Iterator[Sequence[Any]]:
     return zip(*map(plain_cells, table.values()), strict=True)
 
 
@@ -78,7 +78,7 @@ def _main_table(result: Result) -> Table:
 
 def _write_main_table(result: Result, file: Path) -> None:
     table = _main_table(result)
-    write_csv(file, list(table), rows_of(table))
+    write_csv(file, list(table), as_rows(table))
 
 
 def _write_workbook(result: Result, file: Path) -> None:
@@ -109,7 +109,7 @@ def _write_workbook(result: Result, file: Path) -> None:
     if result.summary:
         add_sheet("summary", ["name", "value"], result.summary.items())
     for name, table in result.tables.items():
-        add_sheet(name, list(table), rows_of(table))
+        add_sheet(name, list(table), as_rows(table))
     if result.warnings:
         add_sheet("warnings", ["warning"], ([warning] for warning in result.warnings))
     book.save(file)
@@ -135,7 +135,7 @@ def _write_measure_report(result: Result, file: Path) -> None:
         raise ScenarioError(
             f"a MeasureReport of over {_MOST_STRATA:,} values is of no use; write CSV or xlsx", "export"
         )
-    strata = [" ".join(map(str, row)) for row in rows_of({name: table[name] for name in labels})]
+    strata = [" ".join(map(str, row)) for row in as_rows({name: table[name] for name in labels})]
     strata = strata or [str(i) for i in range(1, row_count(table) + 1)]
     groups: list[dict[str, Any]] = [
         {"code": {"text": name}, "measureScore": _score(value)}

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from surto.reports.exports import rows_of, write_csv
+from surto.reports.exports import as_rows, write_csv
 from surto.reports.page import render_page
 from surto.result import Result
 
@@ -17,7 +17,7 @@ def write_folder(result: Result, folder: Path) -> Path:
     for name, table in result.tables.items():
         if not name.isidentifier():
             raise ValueError(f"{name!r} cannot name a file")
-        write_csv(folder / f"{name}.csv", list(table), rows_of(table))
+        write_csv(folder / f"{name}.csv", list(table), as_rows(table))
     record = {"warnings": result.warnings} | result.provenance
     (folder / "provenance.json").write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
     if "policy" in result.tables and "scenario" in result.provenance:

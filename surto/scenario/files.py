@@ -7,8 +7,8 @@ from typing import Any
 from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
-from surto.scenario.contacts import attach_contacts, attach_matrix
 from surto.scenario.fis import attach_fis
+from surto.scenario.groups import attach_contacts, attach_matrix
 from surto.scenario.network_files import attach_network
 from surto.scenario.place_files import attach_boundaries, columns_of
 from surto.scenario.schema import columns_named, with_holders

@@ -25,7 +25,7 @@ def check_integrity(scenario: Scenario, may_name_datasets: bool = False) -> None
     if any(c < " " or "\x7f" <= c <= "\x9f" for c in scenario.name):
         raise ScenarioError("it holds a line break or another control character; write it on one line", "name")
     for count, (message, place) in enumerate(walk(scenario)):
-        limits.require_within(count, limits.SCENARIO_VALUES // 10, "entries", "")
+        limits.require_within(count, limits.SCENARIO_VALUES // 10, "entries", "", "put long lists in a data file")
         _check_message(message, place)
         if isinstance(message, Source) and message.HasField("dataset") and not may_name_datasets:
             raise ScenarioError(

@@ -6,7 +6,7 @@ from typing import Any
 
 from surto import limits
 from surto.errors import ScenarioError, quote
-from surto.scenario.contacts import read_options
+from surto.scenario.groups import read_options
 from surto.tables.layout import positions
 from surto.tables.reader import UserTable, read_table
 from surto.tables.text import read_bytes

@@ -14,8 +14,8 @@ from surto.model.model import Model
 from surto.model.parser import names_in
 from surto.model.spec import EventSpec, FlowSpec, ModelSpec, MoveSpec, Series, StateSpec, Written
 from surto.model.traits import Trait
-from surto.scenario.contacts import read_groups
 from surto.scenario.fuzzy import drive_parameters
+from surto.scenario.groups import read_groups
 from surto.scenario.presets import load_preset
 from surto.scenario.schema import walk, word_of
 from surto.scenario.sources import read_series

@@ -19,7 +19,7 @@ from surto.model.variants import as_rates, incidence
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.setting import read_setting
-from surto.studies.grid import read_grid
+from surto.studies.axes import read_axes
 from surto.studies.phase_plane import PhasePlane
 from surto.studies.study import Part, plan_shards, share_of
 from surto.v1.scenario_pb2 import Scenario
@@ -55,7 +55,7 @@ class Analyse:
         limits.require_within(len(model.variables), limits.ANALYSED_VARIABLES, "compartments and states", "analyse")
         self.field, self.values = Field(self.model), model.values()
         self.generation = NextGeneration(self.field, self._given_state(given)) if model.infected else None
-        self.grid = read_grid(options.map, model, "analyse.map", ())
+        self.grid = read_axes(options.map, model, "analyse.map", ())
         self.points = max(map(len, self.grid.values()), default=0)
         limits.require_within(len(self.grid), 2, "parameters", "analyse.map")
         limits.require_within(self.points, limits.MAP_POINTS, "points", "analyse.map", "use fewer values")

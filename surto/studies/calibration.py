@@ -17,7 +17,7 @@ from surto.model.expression import evaluate
 from surto.model.model import Model
 from surto.monitor import Monitor
 from surto.scenario.setting import Setting
-from surto.studies.grid import read_bounds
+from surto.studies.axes import read_bounds
 from surto.studies.observations import Observations, require_variable
 from surto.studies.study import positive_option
 from surto.v1.fit_pb2 import Bounds

@@ -193,6 +193,6 @@ class _Writer:
         if "interventions" in self._tables:
             yield self.say(
                 "A measure acts on all transmission, shows in the cases after {lag} day(s),"
-                " and lasts to the end of the forecast. Its cost is its length times the square of its strength.",
+                " and lasts to the end of the forecast. Its cost is half its length times the square of its strength.",
                 lag=self._number(self._figures["lag"]),
             )

@@ -104,11 +104,11 @@ class Replication:
             rows, work = sampler.rows(first, count)
             reducer.add(first, rows)
             first, jumps = first + count, jumps + work
-            if jumps > limits.REPLICATE_EVENTS / 20:
+            if jumps > limits.REPLICATE_JUMPS / 20:
                 advice = "use fewer replicates, a smaller population or a shorter run"
                 limits.require_within(
                     jumps / (done + count) * self.replicates,
-                    limits.ENSEMBLE_EVENTS,
+                    limits.ENSEMBLE_JUMPS,
                     "expected jumps",
                     self.place,
                     advice,

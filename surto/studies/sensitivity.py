@@ -15,7 +15,7 @@ from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.setting import read_setting
-from surto.studies.grid import read_bounds
+from surto.studies.axes import read_bounds
 from surto.studies.series import coarse_grid_warning, figure_names, figures
 from surto.studies.study import Part, count_option, plan_shards, share_of
 from surto.v1.scenario_pb2 import Scenario

@@ -17,7 +17,7 @@ from surto.scenario.schema import given, join
 # A shard's output: numeric arrays, which can be stored without pickling.
 Part = dict[str, Array]
 
-_SHARD_SECONDS = 0.5
+_PLANNED_SECONDS = 0.5
 _MOST_SHARDS = 64
 
 
@@ -42,7 +42,7 @@ def as_array(value: object) -> Array:
 
 
 def plan_shards(items: int, seconds_each: float) -> int:
-    return max(1, min(items, _MOST_SHARDS, math.ceil(min(items * seconds_each / _SHARD_SECONDS, _MOST_SHARDS))))
+    return max(1, min(items, _MOST_SHARDS, math.ceil(min(items * seconds_each / _PLANNED_SECONDS, _MOST_SHARDS))))
 
 
 def share_of(items: int, shard: int, shards: int) -> range:

@@ -13,8 +13,8 @@ from surto.monitor import Monitor
 from surto.result import Result
 from surto.scenario.schema import word_of
 from surto.scenario.setting import Variant
+from surto.studies.axes import read_axes
 from surto.studies.engine_options import engine_of
-from surto.studies.grid import read_grid
 from surto.studies.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.simulation import Simulation
 from surto.studies.study import Part, plan_shards, positive_option, refuse_options, share_of
@@ -31,7 +31,7 @@ class Trajectory(Simulation):
         engine_of(options := scenario.simulate)
         super().__init__(scenario, variant)
         self.options = _solver_options(options, self.clock.end)
-        self.grid = read_grid(options.sweep, self.model, "simulate.sweep", ("t", "date", "group", "variable", "value"))
+        self.grid = read_axes(options.sweep, self.model, "simulate.sweep", ("t", "date", "group", "variable", "value"))
         self.points = max(map(len, self.grid.values()), default=1)
         self.require_rows(self.points * self.rows)
         refuse_equality(self.model, stochastic=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from surto.errors import ScenarioError, quote
-from surto.tables.grids import Cell
+from surto.tables.cells import Cell
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",

@@ -10,7 +10,7 @@ from itertools import islice
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
 from surto.tables import dates, numbers
-from surto.tables.grids import HEAD, Cell, Grid, Row, tidy
+from surto.tables.cells import HEAD, Cell, Reading, Row, tidy
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totais|totales|soma|sum)( geral| general)?:?", re.I)
 
@@ -41,12 +41,14 @@ def positions(header: Sequence[str], name: str) -> list[int]:
     return exact or [i for i, heading in enumerate(header) if fold(heading) == fold(name)]
 
 
-def find_layout(candidates: list[Grid], wanted: Sequence[str], has_header: bool) -> Layout:
-    found = [(grid, line) for grid in candidates if (line := _header_line(grid, wanted, has_header)) is not None]
+def find_layout(candidates: list[Reading], wanted: Sequence[str], has_header: bool) -> Layout:
+    found = [
+        (reading, line) for reading in candidates if (line := _header_line(reading, wanted, has_header)) is not None
+    ]
     if not found:
         raise _no_table(candidates, wanted)
     if len(found) > 1 and found[0][0].sheet:
-        sheets = " and ".join(quote(grid.sheet) for grid, _ in found[:2])
+        sheets = " and ".join(quote(reading.sheet) for reading, _ in found[:2])
         raise ScenarioError(f"the sheets {sheets} both have such a table; choose one with the option sheet")
     return _lay_out(*found[0], has_header)
 
@@ -59,10 +61,10 @@ def _filled(cells: list[Cell]) -> list[Cell]:
     return [cell for cell in cells if cell != ""]
 
 
-def _header_line(grid: Grid, wanted: Sequence[str], has_header: bool) -> int | None:
+def _header_line(reading: Reading, wanted: Sequence[str], has_header: bool) -> int | None:
     """The line on which the table starts."""
     head = []
-    for line, cells in islice(grid.rows(), HEAD):
+    for line, cells in islice(reading.rows(), HEAD):
         if wanted and all(positions(_headings(cells), name) for name in wanted):
             return line
         head.append((line, cells))
@@ -77,8 +79,8 @@ def _headings(cells: list[Cell]) -> list[str]:
     return [text_of(cell) for cell in cells]
 
 
-def _no_table(candidates: list[Grid], wanted: Sequence[str]) -> ScenarioError:
-    rows = [_headings(cells) for grid in candidates for _, cells in islice(grid.rows(), HEAD)]
+def _no_table(candidates: list[Reading], wanted: Sequence[str]) -> ScenarioError:
+    rows = [_headings(cells) for reading in candidates for _, cells in islice(reading.rows(), HEAD)]
     if not rows or not wanted:
         return ScenarioError("it holds no table")
     usual = _header_line(candidates[0], (), True)
@@ -91,9 +93,9 @@ def _no_table(candidates: list[Grid], wanted: Sequence[str]) -> ScenarioError:
     return ScenarioError(problem)
 
 
-def _lay_out(grid: Grid, start: int, has_header: bool) -> Layout:
+def _lay_out(reading: Reading, start: int, has_header: bool) -> Layout:
     rows, count = [], 0
-    for row in grid.rows():
+    for row in reading.rows():
         if row[0] >= start:
             rows.append(row)
             count += len(row[1])
@@ -107,8 +109,8 @@ def _lay_out(grid: Grid, start: int, has_header: bool) -> Layout:
     notes = [_left_out(kind, some) for kind, some in (("total", totals), ("note", remarks + rows[end:])) if some]
     aside = {line for line, _ in totals + remarks}
     rows = [row for row in rows[:end] if row[0] not in aside]
-    _check_widths(header, rows, grid.delimiter)
-    return Layout(header, rows, grid.delimiter, notes)
+    _check_widths(header, rows, reading.delimiter)
+    return Layout(header, rows, reading.delimiter, notes)
 
 
 def is_total(cells: list[Cell]) -> bool:

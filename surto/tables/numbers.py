@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from surto.errors import ScenarioError, quote
-from surto.tables.grids import Cell
+from surto.tables.cells import Cell
 
 GAPS = frozenset(["", "na", "n/a", "#n/a", "#n/d", "n/d", "nan", "null", "none", "<na>", "\\n", ".", "...", "…"])
 DASHES = frozenset("-–—")

@@ -11,7 +11,7 @@ from pathlib import Path
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
 from surto.tables import dates, numbers
-from surto.tables.grids import Cell, grids
+from surto.tables.cells import Cell, readings
 from surto.tables.layout import Layout, find_layout, positions, text_of
 from surto.tables.options import ReadOptions
 from surto.tables.text import read_bytes
@@ -31,7 +31,7 @@ def read_table(
     path, options = Path(path), options or ReadOptions()
     content = read_bytes(path, limits.TABLE_BYTES)
     with _about(quote(path.name)):
-        layout = find_layout(grids(content, options), columns, header)
+        layout = find_layout(readings(content, options), columns, header)
     return UserTable(path.name, layout, options)
 
 

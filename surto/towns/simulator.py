@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surto.analysis.field import rows_of
+from surto.analysis.field import values_at
 from surto.arrays import Floats, Ints
 from surto.engines.ode.integrator import Integrator, RunFailed
 from surto.engines.options import OdeOptions
@@ -62,7 +62,7 @@ class Towns:
                 course = program.course(shared, times, end, self.exchanges)
                 segments = [0, *nearest_stop(course.stops, self.exchanges).tolist(), len(course.stops)]
                 resumable = solver.resumable(course, starts[places], constants[places])
-                self._groups.append(_Group(places, local, rows_of(region.values, places), segments, *resumable))
+                self._groups.append(_Group(places, local, values_at(region.values, places), segments, *resumable))
 
     def run(self, random: np.random.Generator | None) -> None:
         """With no generator, nobody travels."""

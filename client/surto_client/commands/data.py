@@ -135,7 +135,8 @@ def cases(
         str | None, typer.Option(metavar="day|week", help="By default a day, unless the counts are weekly.")
     ] = None,
     column: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="cases, admissions, occupied, ward or icu.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="cases, admissions, occupied, ward, icu, ward_beds or icu_beds."),
     ] = None,
     suppress: Suppress = 0,
     export: Export = None,

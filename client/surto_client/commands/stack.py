@@ -57,7 +57,7 @@ def _console(
 
     check_exposure(settings)
     port = _CONSOLE_PORT * port_is_free(settings.host, _CONSOLE_PORT) if port is None else port
-    hosts = [reachable_host(settings), *settings.console_hosts.replace(",", " ").split()]
+    hosts = [reachable_host(settings), *settings.console_names]
     with (
         bound_socket(settings.host, port) as socket,
         contextlib.closing(Console(socket, tls_context(settings), hosts, server, is_alive)) as console,

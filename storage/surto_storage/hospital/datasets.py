@@ -9,7 +9,7 @@ from surto.errors import NotFound, ScenarioError, SurtoError, quote, remedy
 from surto.studies.catalogue import IMPORT
 from surto.v1.hospital_service_pb2 import CaseDefinition, Dataset, Holdings
 from surto_intake.keys import Keys
-from surto_intake.records import VALID, Codes
+from surto_intake.records import HOSPITAL, VALID, Codes
 from surto_storage.hospital import schema
 from surto_storage.hospital.codes import code_ranges, episode_days
 from surto_storage.hospital.schema import case_definitions, case_records, datasets, latest_beds, notifications
@@ -77,7 +77,7 @@ def sources(connection: sa.Connection, dataset: int) -> list[str]:
         if connection.scalar(
             sa.select(table.c.key).filter_by(dataset=dataset).where(table.c.patient.is_not(None)).limit(1)
         ):
-            found.add("hospital")
+            found.add(HOSPITAL)
     return sorted(found)
 
 

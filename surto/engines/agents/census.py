@@ -3,7 +3,7 @@
 import numpy as np
 
 from surto import limits
-from surto.arrays import Array, Floats, Ints
+from surto.arrays import Array, Floats, Ints, aligned_zeros
 from surto.engines.agents import population as codes
 from surto.engines.agents.population import VACANT, People
 from surto.engines.agents.rules import Rulebook
@@ -33,7 +33,8 @@ class Census:
             if self.grid or self.model.traits
             else []
         )
-        state, used = np.full(self.slots, VACANT, np.uint8), self.slots if self.grid else self.alive
+        state, used = aligned_zeros(self.slots, np.uint8), self.slots if self.grid else self.alive
+        state[:] = VACANT
         if self.grid:
             self._lay_out(self.grid, state, streams[0])
         else:

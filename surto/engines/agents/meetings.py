@@ -17,6 +17,7 @@ from surto.engines.agents.population import (
 )
 from surto.engines.compiler import part
 from surto.engines.random import uniform
+from surto.model.validity import ROUNDING
 
 _MOST_CONTACTS = 1000.0
 
@@ -66,7 +67,7 @@ def _expose(
             describe(rules, people, hand, met, t + dt / 2, hand.own)
             describe(rules, people, hand, case, t + dt / 2, hand.other)
             rate = hand.own[flow] * hand.other[len(rules.flows) + term]
-            if not rate >= -1e-14:
+            if not rate >= -ROUNDING:
                 hand.fault[0], hand.fault[1] = flow, rate
             if uniform(rng) * bound < rate:
                 take(rules, people, hand, met, flow, t + dt)

@@ -19,10 +19,10 @@ MEAN_FIELD, PAIRS, PER_CASE, LATTICE = range(4)
 COARSE, FINE, STAY, SERIAL, EVENTS, CHOICE = range(6)
 # The entries of People.marks.
 USED, CURSOR = range(2)
-# The last row of People.bounds says whether all neighbours count alike, whether 16 bits hold every bound, and
-# whether anyone can move at all.
+# The last row of People.bounds says whether all neighbours count alike, whether 16 bits hold every bound,
+# whether anyone can move at all, and whether so few can that it is quicker to seek them out.
 FACTS = 2
-POOLED, NARROW, ASTIR = range(3)
+POOLED, NARROW, ASTIR, SPARSE = range(4)
 UNKNOWN = -2
 
 

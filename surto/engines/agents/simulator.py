@@ -6,23 +6,23 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from surto.arrays import Array, Floats
+from surto.arrays import Array, Floats, aligned_zeros
 from surto.engines import course as codes
 from surto.engines.agents.census import Census
 from surto.engines.agents.population import Hand, People
 from surto.engines.agents.rules import Rulebook
-from surto.engines.agents.step_size import StepGauge, step_times
+from surto.engines.agents.step_size import StepGauge
 from surto.engines.agents.steps import CLOSE, OPEN, SWEEP, advance
 from surto.engines.agents.sweep import BLOCK
 from surto.engines.compiler import bind
 from surto.engines.course import Run
 from surto.engines.neighbours import STRETCH, mesh_of
 from surto.engines.options import ChanceOptions
-from surto.engines.program import DRAIN, Paths
+from surto.engines.program import Paths
 from surto.errors import ScenarioError, SurtoError, quote
 from surto.model.grid import Grid
 from surto.model.model import Model, Values
-from surto.model.timeline import nearest_stop
+from surto.model.timeline import nearest_stop, step_times
 from surto.monitor import Monitor
 
 # Below this many individuals for each thread, handing a step over costs more than it saves.
@@ -67,7 +67,7 @@ class Agents:
 
     def _hand(self) -> Hand:
         size = len(self.book.results) + len(self.model.traits) + len(self.model.states) + 1
-        words = np.zeros(BLOCK // 4, np.uint64)
+        words = aligned_zeros(BLOCK // 4, np.uint64)
         return Hand(
             inputs=np.zeros(size + 16),
             own=np.zeros(len(self.book.results)),
@@ -76,8 +76,8 @@ class Agents:
             rng=np.zeros(4, np.uint64),
             words=words,
             coarse=words.view(np.uint16),
-            exposure=np.zeros(BLOCK + STRETCH, np.uint16),
-            flags=np.zeros(BLOCK, np.uint8),
+            exposure=aligned_zeros(BLOCK + STRETCH, np.uint16),
+            flags=aligned_zeros(BLOCK, np.uint8),
             passed=np.zeros(BLOCK + 4, np.uint16),
             left=np.zeros(len(self.model.compartments) + 16, np.int64),
             targets=np.zeros(len(self.model.compartments), np.uint8),
@@ -86,8 +86,8 @@ class Agents:
 
     def _run(self, seed: int, replicate: int, out: Floats, regions: Floats) -> Run | None:
         people, ranges = self.census.people(seed, replicate, self.book, self.course.stops[-1])
-        known = self.values | {DRAIN: 0.0} | dict(zip(self.book.ranges, ranges, strict=True))
-        run = self.program.memory(len(self.program.names), self.program.constants.fill(known, 1)[0], self.monitor)
+        known = self.values | dict(zip(self.book.ranges, ranges, strict=True))
+        run = self.program.memory(len(self.program.names), self.program.constants_of(known), self.monitor)
         run.y[: len(self.start)] = run.peaks[:] = self.start
         point = np.zeros(len(self.start) + self.book.sums + len(self.model.states))
         key = np.random.SeedSequence([seed, replicate]).generate_state(1, np.uint64)[0]

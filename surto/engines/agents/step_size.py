@@ -14,9 +14,10 @@ from surto.engines import course as shared
 from surto.engines.compiler import address_of, kernel
 from surto.engines.course import OK, Course, Run
 from surto.engines.native import FUNCTION, call
-from surto.engines.program import DRAIN, Program
+from surto.engines.program import Program
 from surto.model.expression import ZERO
 from surto.model.model import Model, Values
+from surto.model.timeline import step_times
 from surto.model.variants import average_person, uncounted
 from surto.monitor import Monitor
 
@@ -54,10 +55,6 @@ def _expected(
     return OK
 
 
-def step_times(dt: float, end: float) -> Floats:
-    return np.arange(1, math.ceil(end / dt - 1e-9), dtype=np.float64) * dt
-
-
 class StepGauge:
     def __init__(self, model: Model, values: Values, start: Floats, end: float, monitor: Monitor) -> None:
         self.model, self.values, self.start, self.end, self.monitor = (
@@ -77,7 +74,7 @@ class StepGauge:
         self.monitor.check()
         program, size = self.program, len(self.start)
         course = program.course(self.values, np.zeros(0), self.end, step_times(dt, self.end))
-        run = program.memory(size, program.constants.fill(self.values | {DRAIN: dt}, 1)[0], self.monitor)
+        run = program.memory(size, program.constants_of(self.values, dt), self.monitor)
         work = np.zeros((3, size + len(self._sources)))
         code = _expected(
             course, run, self._function, self._sources, program.jumps(size), self.start, work, np.zeros((0, size))

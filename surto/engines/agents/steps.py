@@ -37,6 +37,7 @@ from surto.engines.course import EVENT, OK, ROW, SOURCE, TARGET, Course, Run, co
 from surto.engines.native import call, copy_bytes
 from surto.engines.neighbours import Mesh, mark
 from surto.engines.random import bits_at, poisson, start_stream, subkey, uniform, unit
+from surto.model.validity import ROUNDING
 
 # The phases that `advance` can be asked for.
 OPEN, SWEEP, CLOSE = 1, 2, 4
@@ -196,6 +197,7 @@ def _set_bounds(course: Course, rules: Rules, people: People, mesh: Mesh, hand: 
         for flow in range(len(rules.flows)):
             facts[POOLED] &= rules.among[flow, c]
     facts[POOLED] &= alive == len(people.state)
+    visits = 0.0
     for c in range(course.compartments):
         own, each = _highest_rates(rules, run, highest, c)
         own, each = own * dt, each * dt / (neighbours if facts[POOLED] else 1)
@@ -203,12 +205,14 @@ def _set_bounds(course: Course, rules: Rules, people: People, mesh: Mesh, hand: 
         people.bounds[1, c] = math.ceil(65536 * min(each, 1.0))
         facts[NARROW] &= people.bounds[0, c] + people.bounds[1, c] * neighbours < 65536
         facts[ASTIR] |= own + each > 0.0
+        visits += (run.y[c] + len(people.state) / 512) * (own + each > 0.0)
         alike = not len(rules.growth) and not len(people.due) and (each == 0.0 or counts_suffice(rules, people))
         is_plain = alike and rules.starts[c + 1] - rules.starts[c] == 1 and own + each < math.inf
         for exposure in range(people.chances.shape[1]):
             people.chances[c, exposure] = (
                 int(65536 * -math.expm1(-own - each * exposure)) if is_plain else codes.UNKNOWN
             )
+    facts[codes.SPARSE] = not len(people.due) and visits < people.marks[USED] / 16
 
 
 @part
@@ -259,7 +263,7 @@ def _give_birth(rules: Rules, people: People, hand: Hand, run: Run, alive: float
     for flow in range(len(rules.flows)):
         if rules.flows[flow, KIND] != codes.BIRTH:
             continue
-        if not -1e-14 <= totals[flow] * dt < 1e15:
+        if not -ROUNDING <= totals[flow] * dt < 1e15:
             return fail(run, shared.BAD_RATE, flow, t, totals[flow] if totals[flow] < 0.0 else math.inf * totals[flow])
         litter = rules.flows[flow, codes.LITTER]
         people.waiting[flow] += poisson(run.rng, totals[flow] * dt)

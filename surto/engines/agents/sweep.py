@@ -5,6 +5,7 @@ that pass, a table settles most. The others get their exact rates, and the rest 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from surto.engines.agents.population import (
     LATTICE,
     NARROW,
     POOLED,
+    SPARSE,
     TARGET,
     UNKNOWN,
     VACANT,
@@ -31,9 +33,10 @@ from surto.engines.agents.population import (
     take,
 )
 from surto.engines.compiler import inlined, part
-from surto.engines.native import flag_bits, lowest_bit, select
-from surto.engines.neighbours import Mesh, count_marked, locate, neighbour
+from surto.engines.native import lowest_bit, matching_bits, select
+from surto.engines.neighbours import Mesh, count_marked, locate, marked_around, neighbour
 from surto.engines.random import bits_at, exponential_of, unit
+from surto.model.validity import ROUNDING
 
 BLOCK = 2048
 # With more states than this, one look-up is quicker than a pass for each.
@@ -49,12 +52,15 @@ def sweep(rules: Rules, people: People, mesh: Mesh, hand: Hand, t: float, dt: fl
             hand.targets[c] = rules.flows[rules.leaving[rules.starts[c]], TARGET]
     for base in range(first, last, BLOCK):
         count = min(BLOCK, last - base)
-        if rules.meeting == LATTICE:
-            is_exposed = count_marked(mesh, base, base + count, hand.exposure)
+        if people.bounds[FACTS, SPARSE]:
+            passed = _screen_one_by_one(people, mesh, hand, base, count)
+        else:
+            is_exposed = rules.meeting != LATTICE or count_marked(mesh, base, base + count, hand.exposure)
             if not is_exposed and _is_still(rules, people, base, count):
                 continue
-        _screen(rules, people, hand, base, count, t + 1.5 * dt)
-        for k in hand.passed[: _move_plainly(people, hand, base, _gather(hand, count))]:
+            _screen(rules, people, hand, base, count, t + 1.5 * dt)
+            passed = _gather(hand, count)
+        for k in hand.passed[: _move_plainly(people, hand, base, passed)]:
             _decide(rules, people, mesh, hand, base + k, hand.coarse[k], hand.exposure[k], t, dt)
     for c in range(compartments):
         if hand.left[c]:
@@ -67,7 +73,7 @@ def _gather(hand: Hand, count: int) -> int:
     """Lists the flagged, four at a time whether or not there are so many, to spare badly guessed branches."""
     passed, found = hand.passed, np.uint64(0)
     for group in range(0, count, 64):
-        flags = flag_bits(hand.flags, group)
+        flags = matching_bits(hand.flags, group, 1)
         while True:
             for _ in range(4):
                 passed[found] = group + lowest_bit(flags)
@@ -141,6 +147,26 @@ def _screen(rules: Rules, people: People, hand: Hand, base: int, count: int, hor
 
 
 @inlined
+def _screen_one_by_one(people: People, mesh: Mesh, hand: Hand, base: int, count: int) -> int:
+    """Lists the same individuals as `_screen` and `_gather`, with no work for those who cannot move."""
+    state, key, passed = people.state[base:], people.keys[COARSE], np.uint64(0)
+    for c in range(len(hand.targets)):
+        own, each = people.bounds[0, c], people.bounds[1, c]
+        for group in range(0, count if own + each else 0, 64):
+            members = matching_bits(state, group, c)
+            while members:
+                k = np.uint64(group + lowest_bit(members))
+                members &= members - np.uint64(1)
+                i: Any = base + np.int64(k)
+                if i < base + count:
+                    hand.coarse[k] = coarse = np.uint16(bits_at(key, i >> 2) >> np.uint64(16 * (i & 3)))
+                    hand.exposure[k] = exposure = marked_around(mesh, i) if each else 0
+                    hand.passed[passed] = k
+                    passed += np.uint64(coarse < own + each * exposure)
+    return int(passed)
+
+
+@inlined
 def _decide(
     rules: Rules, people: People, mesh: Mesh, hand: Hand, i: int, coarse: int, exposure: int, t: float, dt: float
 ) -> None:
@@ -154,7 +180,7 @@ def _decide(
             hazard = hand.own[flow]
         elif rules.flows[flow, KIND] == CONTACT and exposure:
             hazard = hand.own[flow] * _infectious_share(rules, people, mesh, hand, i, exposure, flow, t + dt / 2)
-        if not -1e-14 <= hazard < math.inf:
+        if not -ROUNDING <= hazard < math.inf:
             hand.fault[0], hand.fault[1] = flow, hazard
         rate += hazard
         hand.inputs[len(rules.growth) + k] = rate

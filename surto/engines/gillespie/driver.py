@@ -99,8 +99,8 @@ def _reach(course: Course, lanes: Lanes, runs: Run, width: int, until: float) ->
         call_loop(lanes.loop, until, memory, runs.c, lanes.span, lanes.rng)
         _exchange(lanes, runs, width, False)
         ahead = memory[JUMPS, 0] * (course.stops[-1] - memory[NOW, 0]) / (memory[NOW, 0] - before)
-        if memory[STATUS, 0] == BUSY and runs.tally[0, WORK] > lanes.patience and ahead > 10 * limits.REPLICATE_EVENTS:
-            return fail(_run(runs, 0), shared.TOO_LONG, limits.REPLICATE_EVENTS, before, 0.0), 0
+        if memory[STATUS, 0] == BUSY and runs.tally[0, WORK] > lanes.patience and ahead > 10 * limits.REPLICATE_JUMPS:
+            return fail(_run(runs, 0), shared.TOO_LONG, limits.REPLICATE_JUMPS, before, 0.0), 0
         arrived = 0
         for lane in range(width):
             status, code = memory[STATUS, lane], OK
@@ -108,8 +108,8 @@ def _reach(course: Course, lanes: Lanes, runs: Run, width: int, until: float) ->
             memory[JUMPS, lane] = 0.0
             if status == UNSOUND:
                 code = fail(_run(runs, lane), shared.BAD_RATE, -1, memory[NOW, lane], 0.0)
-            elif runs.tally[lane, WORK] > limits.REPLICATE_EVENTS:
-                code = fail(_run(runs, lane), shared.TOO_LONG, limits.REPLICATE_EVENTS, memory[NOW, lane], 0.0)
+            elif runs.tally[lane, WORK] > limits.REPLICATE_JUMPS:
+                code = fail(_run(runs, lane), shared.TOO_LONG, limits.REPLICATE_JUMPS, memory[NOW, lane], 0.0)
             elif status == CONDITION:
                 code, memory[STATUS, lane] = shared.trigger(course, _run(runs, lane), memory[NOW, lane]), BUSY
             if code != OK:

@@ -10,7 +10,7 @@ from surto.engines.jumps import WINDOWS, can_thin, explain
 from surto.engines.native import LOOP
 from surto.engines.ode.integrator import Integrator
 from surto.engines.options import LANES, OdeOptions
-from surto.engines.program import DRAIN, Paths, Program
+from surto.engines.program import Paths, Program
 from surto.model.model import Model, Values
 from surto.monitor import Monitor
 
@@ -29,12 +29,12 @@ class Gillespie:
         )
         self._lanes = _lanes(Loop(self.program), start[: len(model.compartments)].sum()) if self.uses_loop else None
         self._integrator = None if self.uses_loop else Integrator(self.program, OdeOptions(), monitor)
-        self._constants = self.program.constants.fill(values | {DRAIN: 0.0}, 1)
+        self._constants = self.program.constants_of(values)
 
     def rebind(self, values: Values, start: Floats) -> None:
         """Much quicker than a new engine. The parameters that shape its course must stay as they were."""
         self.values, self.start = values, start
-        self._constants = self.program.constants.fill(values | {DRAIN: 0.0}, 1)
+        self._constants = self.program.constants_of(values)
 
     def replicates(self, seed: int, first: int, count: int) -> Paths:
         """Replicate k draws from the stream (seed, k), whatever batch it is in."""
@@ -44,7 +44,7 @@ class Gillespie:
         assert self._lanes
         names = self.program.names
         states, peaks = np.empty((count, len(self.course.times), len(names))), np.empty((count, len(self.start)))
-        runs = self.program.memory(len(names), self._constants[0], self.monitor, (LANES,))
+        runs = self.program.memory(len(names), self._constants, self.monitor, (LANES,))
         code, outcome = replicate(self.course, self._lanes, runs, self.start, np.uint64(seed), first, states, peaks)
         if code:
             raise explain(self.program, self.values, code, runs._replace(y=runs.y[outcome]))

@@ -19,6 +19,7 @@ from surto.engines.course import EVENT, OK, SOURCE, TARGET, TRIGGERS, WORK, Cour
 from surto.engines.native import call, prefetch
 from surto.engines.random import exponential, poisson, start_stream, uniform
 from surto.model.graph import Adjacency
+from surto.model.validity import ROUNDING
 
 # In Nodes.infector: never infected, and infected by no neighbour.
 HEALTHY, FOCUS = -2, -1
@@ -182,7 +183,7 @@ def _refresh(course: Course, laws: Laws, nodes: Nodes, run: Run, t: float, stop:
         work[OWN, state] = work[OFFER, state] = 0.0
     for q in range(len(laws.terms)):
         source, contact = laws.terms[q, FROM], laws.terms[q, CONTACT]
-        if not (work[EXACT, q] >= -1e-14 and work[HIGHEST, q] < math.inf):
+        if not (work[EXACT, q] >= -ROUNDING and work[HIGHEST, q] < math.inf):
             if source == vacant or run.y[source]:
                 return fail(run, shared.BAD_RATE, laws.terms[q, FLOW], t, work[EXACT, q])
             work[HIGHEST, q] = 0.0
@@ -211,8 +212,8 @@ def _pace(course: Course, laws: Laws, nodes: Nodes) -> float:
 @inlined
 def _spend(run: Run, candidates: int, t: float) -> int:
     run.tally[WORK] += candidates
-    if run.tally[WORK] > limits.REPLICATE_EVENTS:
-        return fail(run, shared.TOO_LONG, limits.REPLICATE_EVENTS, t, 0.0)
+    if run.tally[WORK] > limits.REPLICATE_JUMPS:
+        return fail(run, shared.TOO_LONG, limits.REPLICATE_JUMPS, t, 0.0)
     return shared.STOPPED if run.stop[0] else OK
 
 
@@ -254,7 +255,7 @@ def _cross(course: Course, laws: Laws, nodes: Nodes, run: Run, t: float, stop: f
 def _step(course: Course, laws: Laws, nodes: Nodes, run: Run, t: float, stop: float) -> int:
     code, queued = _refresh(course, laws, nodes, run, (t + stop) / 2, stop), 0
     pace, states, picked, halves = _pace(course, laws, nodes), nodes.aims[0], nodes.aims[1], nodes.aims[2]
-    left = int(poisson(run.rng, min(pace * (stop - t), 2.0 * limits.REPLICATE_EVENTS))) if code == OK else 0
+    left = int(poisson(run.rng, min(pace * (stop - t), 2.0 * limits.REPLICATE_JUMPS))) if code == OK else 0
     code = _spend(run, left, t) if code == OK else code
     while left and code == OK:
         count = min(left, len(states))

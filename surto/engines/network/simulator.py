@@ -6,21 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from surto.arrays import Array, Floats, Ints
-from surto.engines.agents.step_size import step_times
 from surto.engines.compiler import address_of, bind
 from surto.engines.course import WORK, Run
 from surto.engines.jumps import WINDOW, WINDOWS, can_thin, explain
 from surto.engines.native import FUNCTION
 from surto.engines.network.driver import FOCUS, HEALTHY, Laws, Nodes, run_once
 from surto.engines.options import NetworkOptions
-from surto.engines.program import DRAIN, Paths, Program
+from surto.engines.program import Paths, Program
 from surto.errors import ScenarioError
 from surto.model.expression import ZERO
 from surto.model.graph import Graph
 from surto.model.infection import new_cases
 from surto.model.intervals import enclose
 from surto.model.model import Model, Values
-from surto.model.timeline import nearest_stop
+from surto.model.timeline import nearest_stop, step_times
 from surto.monitor import Monitor
 
 __all__ = ["FOCUS", "OnNetwork"]
@@ -77,7 +76,7 @@ class OnNetwork:
             program.jumps(len(program.names)),
             work,
         )
-        self._constants = program.constants.fill(values | {DRAIN: 0.0}, 1)[0]
+        self._constants = program.constants_of(values)
         self.graph, self._nodes = graph, self._lay_out(graph)
 
     def on(self, graph: Graph) -> "OnNetwork":

@@ -94,7 +94,7 @@ def _steer(steering: Floats, method: int, proposed: float, explicit_step: float,
 @part
 def _follow(course: Course, solver: Solver, run: Run, out: Floats, first: int, last: int) -> int:
     work, end, steering = solver.work, course.stops[-1], solver.steering
-    most_steps = limits.REPLICATE_EVENTS // 20 if course.stochastic else limits.ODE_STEPS
+    most_steps = limits.REPLICATE_JUMPS // 20 if course.stochastic else limits.ODE_STEPS
     method, proposed, explicit_step = int(steering[0]), steering[1], steering[2]
     review, patience = int(steering[3]), int(steering[4])
     for segment in range(first, last):

@@ -30,14 +30,16 @@ _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'([-+\d][^\']*)')
 
 
 @dataclass(frozen=True)
-class Grid:
+class Reading:
+    """One way to take a file as rows: with one delimiter, or from one sheet."""
+
     # Gives the rows that are not blank, each with its line number.
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     sheet: str = ""
 
 
-def grids(content: bytes, options: ReadOptions) -> list[Grid]:
+def readings(content: bytes, options: ReadOptions) -> list[Reading]:
     """The likeliest first."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ScenarioError("it is an old-style (.xls) or password-protected workbook; save it as plain xlsx or CSV")
@@ -51,7 +53,7 @@ def grids(content: bytes, options: ReadOptions) -> list[Grid]:
     delimiters = options.delimiter or "\t;|, "
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text):
         text, delimiters = text[declared.end() :], options.delimiter or declared[1]
-    found = [Grid(partial(_split, text, delimiter), delimiter) for delimiter in delimiters]
+    found = [Reading(partial(_split, text, delimiter), delimiter) for delimiter in delimiters]
     return sorted(found, key=_regularity, reverse=True)
 
 
@@ -81,16 +83,16 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
         raise ScenarioError(f"line {line} opens a quotation that is not closed, or has a huge cell; mend it") from None
 
 
-def _regularity(grid: Grid) -> float:
+def _regularity(reading: Reading) -> float:
     """How many of the first rows have the commonest width, if that is more than one cell."""
     try:
-        widths = Counter(len(cells) for _, cells in islice(grid.rows(), HEAD) if len(cells) > 1)
+        widths = Counter(len(cells) for _, cells in islice(reading.rows(), HEAD) if len(cells) > 1)
     except ScenarioError:
         return 0.5
-    return max(widths.values(), default=0) / (4 if grid.delimiter == " " else 1)
+    return max(widths.values(), default=0) / (4 if reading.delimiter == " " else 1)
 
 
-def _sheets(content: bytes, wanted: str) -> list[Grid]:
+def _sheets(content: bytes, wanted: str) -> list[Reading]:
     import openpyxl  # Slow to import, and most files are text.
 
     try:
@@ -107,7 +109,7 @@ def _sheets(content: bytes, wanted: str) -> list[Grid]:
     sheets = {sheet.title: sheet for sheet in book.worksheets if wanted or sheet.sheet_state == "visible"}
     if wanted and wanted not in sheets:
         raise ScenarioError(f"it has no sheet {quote(wanted)}; {remedy(wanted, sheets)}")
-    return [Grid(partial(_cells, sheet), sheet=title) for title, sheet in sheets.items() if wanted in ("", title)]
+    return [Reading(partial(_cells, sheet), sheet=title) for title, sheet in sheets.items() if wanted in ("", title)]
 
 
 def _cells(sheet: Any) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from surto.v1.sensitivity_pb2 import Range
 from surto.v1.simulate_pb2 import Axis
 
 
-def read_grid(axes: Sequence[Axis], model: Model, place: str, taken: Collection[str]) -> dict[str, Floats]:
+def read_axes(axes: Sequence[Axis], model: Model, place: str, taken: Collection[str]) -> dict[str, Floats]:
     """Each parameter's value at every point. `taken` are the names of the other columns that will be beside them."""
     for axis in axes:
         model.require_constant(axis.name, f"{place}.{axis.name}")
