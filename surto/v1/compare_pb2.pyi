@@ -82,7 +82,7 @@ class Variant(_message.Message):
 
     @_builtins.property
     def model(self) -> _model_pb2.Model:
-        """Overrides the scenario's model, entry by entry, as that overrides a preset."""
+        """Overrides the scenario's model, entry by entry, as that overrides a preset. It takes no preset, stages or groups."""
 
     def __init__(
         self,

@@ -159,7 +159,7 @@ class Evaluate(_message.Message):
     ENGINE_FIELD_NUMBER: _builtins.int
     REPLICATES_FIELD_NUMBER: _builtins.int
     engine: _simulate_pb2.Engine.ValueType
-    """A stochastic engine; gillespie by default."""
+    """A stochastic engine other than lattice and network; gillespie by default."""
     replicates: _builtins.int
     """200 by default."""
     def __init__(

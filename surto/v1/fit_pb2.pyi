@@ -29,7 +29,7 @@ class _Loss:
 class _LossEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Loss.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     LOSS_UNSPECIFIED: _Loss.ValueType  # 0
-    """The same as LOSS_LEAST_SQUARES."""
+    """Least squares on the ODE engine, no noise of counting on a stochastic one, and negative binomial in a forecast."""
     LOSS_LEAST_SQUARES: _Loss.ValueType  # 1
     """The sum of squared differences."""
     LOSS_LOG_LEAST_SQUARES: _Loss.ValueType  # 2
@@ -43,7 +43,7 @@ class Loss(_Loss, metaclass=_LossEnumTypeWrapper):
     """A measure of the distance between model and data."""
 
 LOSS_UNSPECIFIED: Loss.ValueType  # 0
-"""The same as LOSS_LEAST_SQUARES."""
+"""Least squares on the ODE engine, no noise of counting on a stochastic one, and negative binomial in a forecast."""
 LOSS_LEAST_SQUARES: Loss.ValueType  # 1
 """The sum of squared differences."""
 LOSS_LOG_LEAST_SQUARES: Loss.ValueType  # 2
@@ -136,7 +136,9 @@ class FromFit(_message.Message):
     job: _builtins.str
     """The id of a `fit` job. Its model and its time serve where the scenario has none."""
     draws: _builtins.int
-    """How many plausible sets of parameters to run with. By default 200 for simulate and control, and 40 otherwise."""
+    """How many plausible sets of parameters to run with, from 20 to 1,024. By default 200 for control and for simulate
+    with no sweep, and 40 otherwise.
+    """
     @_builtins.property
     def fit(self) -> Global___Fit:
         """In place of `job`."""

@@ -229,7 +229,7 @@ class Beds(_message.Message):
     stay: _builtins.float
     """The mean stay in days, 1 or more."""
     delay: _builtins.int
-    """The days from a case's date to its admission. 0 by default."""
+    """The days from a case's date to its admission. By default it is estimated if `share` or `stay` is, and otherwise 0."""
     occupied: _builtins.float
     """How many are in use at the end of the data. By default, the column's last value, or what past cases imply."""
     def __init__(

@@ -62,7 +62,7 @@ class StochasticServiceServicer:
     """
 
     def Simulate(self, request, context):
-        """Runs a scenario whose study is `simulate` with a stochastic engine.
+        """Runs a scenario whose study is `simulate` with a stochastic engine other than `network`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

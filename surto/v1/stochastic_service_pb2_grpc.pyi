@@ -34,7 +34,7 @@ class StochasticServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> StochasticServiceAsyncStub: ...
     Simulate: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
-    """Runs a scenario whose study is `simulate` with a stochastic engine."""
+    """Runs a scenario whose study is `simulate` with a stochastic engine other than `network`."""
     Automaton: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
     """Takes a scenario whose study is `automaton`."""
     Compare: _grpc.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]
@@ -48,7 +48,7 @@ class StochasticServiceAsyncStub(StochasticServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Simulate: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
-    """Runs a scenario whose study is `simulate` with a stochastic engine."""
+    """Runs a scenario whose study is `simulate` with a stochastic engine other than `network`."""
     Automaton: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
     """Takes a scenario whose study is `automaton`."""
     Compare: _aio.UnaryUnaryMultiCallable[_job_pb2.SubmitRequest, _job_pb2.Job]  # type: ignore[assignment]
@@ -65,7 +65,7 @@ class StochasticServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _job_pb2.SubmitRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_job_pb2.Job, _abc.Awaitable[_job_pb2.Job]]:
-        """Runs a scenario whose study is `simulate` with a stochastic engine."""
+        """Runs a scenario whose study is `simulate` with a stochastic engine other than `network`."""
 
     @_abc_1.abstractmethod
     def Automaton(
