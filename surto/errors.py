@@ -39,12 +39,16 @@ def quote(text: object, longest: int = 60) -> str:
     return f'"{_printable(whole[:longest])}{"…" * (len(whole) > longest)}"'
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    folded = {name.casefold(): name for name in sorted(known)}
+    return next(map(folded.get, difflib.get_close_matches(word[:100].casefold(), folded, n=1)), None)
+
+
 def remedy(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """The nearest known name as a question, or else what may be written."""
     names = sorted(known)
-    folded = {name.casefold(): name for name in names}
-    if close := difflib.get_close_matches(word[:100].casefold(), folded, n=1):
-        return f"did you mean {quote(folded[close[0]])}?"
+    if (close := nearest(word, names)) is not None:
+        return f"did you mean {quote(close)}?"
     if otherwise or not names:
         return otherwise or "there is none to choose from"
     return "use one of " + ", ".join(quote(name) for name in names[:20]) + (", …" if len(names) > 20 else "")

@@ -71,6 +71,7 @@ def test_faults_in_the_model(changes, words):
         ("time: {end: 4e6}", ["output rows", "limit"]),
         ("time: {end: 1, start_date: 01/02/2024}", ["YYYY-MM-DD"]),
         ("time: {end: 1, unit: days}", ['did you mean "day"?']),
+        ("time: {end: 2025-06-01, start_date: 2025-03-01}", ["time.end", "a date cannot"]),
         ("seed: -1", ["seed", "limits"]),
         ("format: 2", ["format 1", "upgrade"]),
         ("fit: {}", ["fit", "simulate", "keep one"]),
@@ -93,6 +94,29 @@ def test_faults_in_the_model(changes, words):
 )
 def test_faults_in_the_rest(changes, words):
     assert_says(refusal(scenario(sir(), 10) | model(changes)), *words)
+
+
+@pytest.mark.parametrize(
+    ("flow", "is_doubted"),
+    [
+        ("from: S, to: I, rate: 0.3*S*I/N", True),
+        ("from: S, to: I, rate: force*S", True),
+        ("from: [S, I], rate: I/10", True),
+        ("from: S, to: I, total: 0.3*S*I/N", False),
+        ("from: S, to: I, rate: 0.3*I/N", False),
+        ("from: S, to: I, rate: 3/S", False),
+        ("from: S, rate: 0.1*(1 + S/100)", False),
+    ],
+)
+def test_a_textbooks_term_given_as_a_rate_gets_a_warning(flow, is_doubted):
+    described = f"{{compartments: {{S: 99, I: 1}}, outputs: {{force: I/N}}, flows: [{{{flow}}}]}}"
+    warnings = surto.check(scenario(described, 10))
+    assert [("second time" in warning) for warning in warnings] == [True] * is_doubted
+
+
+def test_a_count_with_a_thousands_point_gets_a_warning():
+    assert_says(*surto.check(scenario(sir(s="10.000"), 10)), "compartments.S", "read as 10;")
+    assert surto.check(scenario(sir(s="0.990", i="10.5"), 10)) == []
 
 
 def test_size_limits():

@@ -34,6 +34,9 @@ def test_json_and_csv_hold_the_same_numbers(tmp_path):
     assert [float(row["value"]) if row["value"] else None for row in rows] == result["tables"]["series"]["value"]
     assert rows[3] == {"t": "0", "date": "1978-01-21", "variable": "ratio", "value": ""}
     assert_says(done.stderr, "warning: time.step", "report.html")
+    assert surto.run(tmp_path / "new").to_dict()["tables"] == result["tables"]
+    done = command("run", EXAMPLES / "ward-trigger.yaml", "--out", tmp_path / "new")
+    assert_says(done.stderr, "not from this result: draws.csv, estimates.csv, observations.csv\n")
 
 
 @pytest.mark.parametrize(
@@ -43,6 +46,7 @@ def test_json_and_csv_hold_the_same_numbers(tmp_path):
         (["run", EXAMPLES], 2, "cannot read"),
         (["run", FIT, "--set", "time.end"], 2, "PATH=VALUE"),
         (["run", FIT, "--set", "time.ned=3"], 2, 'did you mean "end"?'),
+        (["run", FIT, "--set", "gamma=3"], 2, "model.parameters.gamma"),
         (["run", FIT, "--workers", "0"], 2, "--workers"),
         (["run", FIT, "--out", FIT / "inside"], 2, "--out"),
         (["check", FIT, "--set", "model.flows[1].rate=gama"], 2, "model.flows[1].rate"),

@@ -107,6 +107,14 @@ def test_tabnet_weeks_gaps_and_bases(hospital):
     assert_says(*hospital.series(place="292740", source="tabnet_infection").warnings, "9 case(s) have no known place")
 
 
+def test_tabnets_states_are_not_added_to_their_own_towns(embedded):
+    embedded.take(tabnet())
+    embedded.take(tabnet(rows=['"29 Bahia";5;-;2;7']).replace(b"Munic\xedpio", b"UF"))
+    with pytest.raises(surto.ScenarioError, match="tabnet_residence and tabnet_residence_by_state"):
+        embedded.counts(place="29")
+    assert sum(embedded.counts(place="29", source="tabnet_residence_by_state").values()) == 7
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [

@@ -1,14 +1,11 @@
-import contextlib
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import permutations
-from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 from fhir.resources.R4B import get_fhir_model_class
 
 import surto
+from fhir_server import fhir_server
 from hospitals import concept, condition, ndjson, resource
 from scenarios import assert_says
 from surto import limits
@@ -141,42 +138,6 @@ def test_a_bundle_too_large_to_hold_streams_and_a_cut_one_changes_nothing(embedd
     assert len(embedded.counts(place="Ilhéus")) == 20
 
 
-@contextlib.contextmanager
-def fhir_server(state):
-    """Pages of two, with a busy answer before every third request."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            url = urlsplit(self.path)
-            query, kind = {key: value for key, (value,) in parse_qs(url.query).items()}, url.path.split("/")[2]
-            state["asked"].append((url.path, query))
-            status, body = 200, {"resourceType": "Bundle"}
-            since = query.get("_lastUpdated", "ge")[2:]
-            found = [r for r in state["resources"] if r["resourceType"] == kind and r["meta"]["lastUpdated"] >= since]
-            first = int(query.get("page", 0))
-            if self.headers["Authorization"] != "Bearer secret":
-                status = 401
-            elif len(state["asked"]) % 3 == 0 or (kind == "Observation" and state.get("broken")):
-                status = 503
-            elif url.path.endswith("_history"):
-                body["entry"] = [{"request": {"method": "DELETE", "url": u}} for u in state["deleted"] if kind in u]
-            else:
-                body["entry"] = [{"resource": each} for each in found[first : first + 2]]
-                onward = f"{state['base']}/{kind}?{urlencode(query | {'page': first + 2})}"
-                body["link"] = [{"relation": "next", "url": onward}] * (first + 2 < len(found))
-            self.send_response_only(status)
-            for header in (("Retry-After", "0"), ("Date", state["date"])):
-                self.send_header(*header)
-            self.end_headers()
-            self.wfile.write(json.dumps(body).encode())
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        state["base"] = f"http://127.0.0.1:{server.server_port}/fhir"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        yield
-        server.shutdown()
-
-
 def test_a_pull_pages_retries_and_then_asks_only_for_changes(embedded, embedded_home):
     cases = [condition(str(i), f"p{i}", "2024-03-01", updated="2024-03-05") for i in range(5)]
     state = {"resources": cases, "deleted": [], "asked": [], "date": "Sun, 10 Mar 2024 12:00:00 GMT"}
@@ -200,6 +161,11 @@ def test_a_pull_pages_retries_and_then_asks_only_for_changes(embedded, embedded_
         state["broken"] = False
         assert pull().rows == 2 and embedded.counts() == {"2024-03-01": 3, "2024-03-02": 1}
         assert ("/fhir/Condition", {"_count": "500", "_lastUpdated": "ge2024-03-10T11:55:00Z"}) in state["asked"]
+        state["resources"] = [condition("9", "p9", "1850-01-01", updated="2024-03-11")]
+        with pytest.raises(surto.ScenarioError, match="only empty the dataset"):
+            embedded.datasets.import_feed(embedded.name, "ehr", replace=True)
+        assert sum(embedded.counts().values()) == 4
+        state["resources"] = cases
         elsewhere = {"resources": [], "asked": [], "date": state["date"]}
         with fhir_server(elsewhere), pytest.raises(surto.SurtoError) as refusal:
             state["base"] = elsewhere["base"]

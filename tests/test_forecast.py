@@ -128,6 +128,15 @@ def test_steady_counts_large_or_mostly_zero_are_covered(mean):
     assert result.tables["forecast"]["q50"] == pytest.approx([mean] * 4, rel=0.1, abs=2)
 
 
+@pytest.mark.parametrize(
+    "counts", [[10, 20, 40, 70, 110, 140, 120, 90, 60, 40, 20, 10, 5, 2], [1, 2, 4, 7, 11, 14, 12, 9, None, 4, 2, 1]]
+)
+def test_an_outbreak_that_came_and_went_in_a_fortnight_does_not_rebound(counts):
+    result = surto.run(forecast(counts, 1, horizon=7))
+    assert result.tables["forecast"]["q50"].max() <= 2
+    assert not any("incomplete" in warning for warning in result.warnings)
+
+
 def test_a_weekday_pattern_is_carried_on():
     counts = np.random.default_rng(4).poisson(np.tile([20, 100, 100, 100, 100, 100, 40], 9))
     assert surto.run(forecast(counts, 1, horizon=7)).tables["forecast"]["q50"] == pytest.approx(
@@ -236,6 +245,8 @@ def test_the_situation_of_the_sample_hospital(embedded):
         plans["enough"]
     ].min()
     page = result.save(embedded.folder / "out").read_text()
+    assert summary["rt"] * (1 - summary["intervention.cut"]) > 1
+    assert_says(page, "relies on growth fading", f"takes a cut of {1 - 1 / summary['rt']:.0%}")
     assert_says(page, f"cuts transmission by {summary['intervention.cut']:.0%}", "typical one", "Past forecasts")
     assert_says(" ".join(report(capacities={"ward": 900, "icu": 900}).tables["findings"]["text"]), "No further measure")
     assert_says(

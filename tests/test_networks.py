@@ -52,6 +52,20 @@ def test_a_rate_in_time_gives_the_law_of_its_integral():
     assert_mean(result, "S", 50 * np.exp(-0.2 * (5 - np.cos(4))))
 
 
+def test_a_death_leaves_its_node_vacant_until_a_birth():
+    described = "{compartments: {Old: 40, New: 0}, flows: [{from: Old, rate: 1}, {to: New, total: 2}]}"
+    result = surto.run(on({"edges": [[node, node + 1] for node in range(39)]}, described, 60, 1, replicates=2000))
+    assert_mean(result, "Old", 40 / np.e, row=1)
+    assert_mean(result, "New", 10, row=5)
+    assert result.summary["final.New"] == 40
+
+
+def test_one_first_node_needs_no_list():
+    short, listed = (on({"edges": NINE}, sir(8, 1), 5, start={"I": nodes}) for nodes in (3, [3]))
+    assert surto.load(short) == surto.load(listed)
+    assert_says(refusal(on({"edges": NINE}, sir(8, 1), 5, start={"shar": 0.1})), '"share"?')
+
+
 def test_an_event_moves_nodes_and_unnamed_ones_start_at_random():
     described = model(
         """{compartments: {S: 2, I: 1, V: 0}, flows: [{from: S, to: I, rate: 1000*(t > 2), by: I}],

@@ -17,6 +17,8 @@ _LEVEL_STEPS = (0.02, 0.07, 0.15, 0.3)
 _GROWTH_STEPS = (0.0, 0.05, 0.12, 0.25)
 _EXTRA_VARIANCES = (0.002, 0.02, 0.1, 0.4)
 _BEND_LEFT = 0.9
+# A ward's outbreak can come and go in a fortnight. So some daily variants run faster, and must earn belief first.
+_QUICK_PACES, _QUICK_DOUBT = (3, 7), 1.0
 _MEMORY = 0.97
 # The variants are all a little wrong, so evidence counts for less than its face value.
 _TEMPER = 0.7
@@ -36,13 +38,16 @@ class Trend:
 
     def __init__(self, days: int) -> None:
         """A count covers `days` days: 1 or 7."""
-        variants = product(_SHAPES, _LEVEL_STEPS, _GROWTH_STEPS, _EXTRA_VARIANCES, (0, 1))
-        left, bend, level, growth, self._extra, self._seasonal = np.array(
-            [(*shape, *rest) for shape, *rest in variants]
+        # Only those at the usual pace may follow the seasons.
+        timings = [(1, 0), (1, 1), *((pace, 0) for pace in _QUICK_PACES if days == 1)]
+        variants = product(_SHAPES, _LEVEL_STEPS, _GROWTH_STEPS, _EXTRA_VARIANCES, timings)
+        left, bend, level, growth, self._extra, pace, self._seasonal = np.array(
+            [(*shape, *rest, *timing) for shape, *rest, timing in variants]
         ).T
-        self._days, weeks, blank = days, days / 7, np.zeros((len(left), 3, 3))
+        self._days, weeks, blank = days, pace * days / 7, np.zeros((len(left), 3, 3))
+        self._prior = -_QUICK_DOUBT * (pace > 1)
         self._move, self._shock = blank.copy(), blank.copy()
-        self._move[:, 0] = np.column_stack([np.ones_like(left), weeks * left**weeks, np.full_like(left, weeks**2)])
+        self._move[:, 0] = np.column_stack([np.ones_like(left), weeks * left**weeks, weeks**2])
         self._move[:, 1, 1], self._move[:, 1, 2], self._move[:, 2, 2] = left**weeks, weeks, _BEND_LEFT**weeks
         for place, size in {(0, 0): level, (0, 1): weeks * growth, (1, 1): growth, (2, 2): bend}.items():
             self._shock[:, place[0], place[1]] = size * np.sqrt(weeks)
@@ -123,7 +128,8 @@ class Trend:
 
     def means(self, rows: int, paths: int, rng: np.random.Generator) -> Floats:
         """By path and row. Counts are Poisson around them."""
-        belief = np.exp(self._belief - self._belief.max())
+        belief = self._belief + self._prior
+        belief = np.exp(belief - belief.max())
         which = rng.choice(len(belief), paths, p=belief / belief.sum())
         roots = np.linalg.cholesky(self._variance + 1e-10 * np.eye(3)).astype(float)
         state = self._state[which] + _times(roots[which], rng.standard_normal((paths, 3)))

@@ -1,16 +1,18 @@
 """From a model as written to a checked one."""
 
+import re
+
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
 from surto.model.events import build_event
 from surto.model.expression import Expr, ordered, substitute
-from surto.model.flows import build_flows
+from surto.model.flows import build_flows, counted_twice
 from surto.model.groups import expand, member, split
 from surto.model.infection import infer_infected
 from surto.model.model import Model
 from surto.model.parser import DateReader
 from surto.model.scope import Scope, dependency_order
-from surto.model.spec import ModelSpec, Series
+from surto.model.spec import ModelSpec, Series, Written
 
 
 def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
@@ -46,7 +48,7 @@ def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
         sums=scope.sums,
         infected=tuple(sorted(spec.infected)) or infer_infected(flows, scope.compartments),
         places=scope.places,
-        warnings=_unused(spec, scope),
+        warnings=tuple(dict.fromkeys([*_unused(spec, scope), *counted_twice(flows), *_thousands_points(spec)])),
     )
     _check_traits(model)
     return model
@@ -96,7 +98,7 @@ def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
     return initial
 
 
-def _unused(spec: ModelSpec, scope: Scope) -> tuple[str, ...]:
+def _unused(spec: ModelSpec, scope: Scope) -> list[str]:
     warnings = []
     for name in sorted(spec.traits.keys() - scope.used):
         warnings.append(f"{scope.places[name]}: nothing uses this trait")
@@ -109,4 +111,13 @@ def _unused(spec: ModelSpec, scope: Scope) -> tuple[str, ...]:
             problem = f"the preset has no parameter {quote(name)}, and nothing uses it"
             raise ScenarioError(f"{problem}; {remedy(name, spec.preset_parameters)}", scope.places[name])
         warnings.append(f"{scope.places[name]}: nothing uses this parameter")
-    return tuple(dict.fromkeys(warnings))
+    return warnings
+
+
+def _thousands_points(spec: ModelSpec) -> list[str]:
+    counts = [*spec.compartments.values(), spec.parameters.get("population")]
+    return [
+        f"{each.place}: {each.text} is read as {float(each.text):g}; if the point marks thousands, leave it out"
+        for each in counts
+        if isinstance(each, Written) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", each.text)
+    ]

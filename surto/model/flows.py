@@ -1,5 +1,6 @@
 """Checks a flow as written, and turns it into jumps with total rates."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from surto.errors import ScenarioError, quote
@@ -37,6 +38,26 @@ def build_flows(spec: FlowSpec, scope: Scope) -> list[Flow]:
         )
         for source, change in _changes(spec, scope)
     ]
+
+
+def counted_twice(flows: Iterable[Flow]) -> list[str]:
+    """A textbook's term, such as gamma*I, is the whole population's. As a rate it is multiplied by I again."""
+    warnings = []
+    for flow in flows:
+        if flow.per_individual and not flow.dwell_shape and symbol(flow.source) in _factors(flow.written):
+            name = split(flow.source)[0]
+            problem = f"a rate is for each individual, so this is multiplied by {name} a second time"
+            warnings.append(f"{flow.place}: {problem}; leave {name} out, or write the whole flow's rate as total")
+    return warnings
+
+
+def _factors(root: Expr) -> set[Expr]:
+    found, waiting = set(), [root]
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += node.args if node.op == "mul" else node.args[:1] if node.op in ("div", "share") else ()
+    return found
 
 
 def _timing(spec: FlowSpec) -> Written:

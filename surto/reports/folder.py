@@ -9,6 +9,7 @@ import yaml
 from surto.reports.exports import as_rows, write_csv
 from surto.reports.page import render_page
 from surto.result import Result
+from surto.scenario.loader import PROVENANCE
 
 
 def write_folder(result: Result, folder: Path) -> Path:
@@ -19,7 +20,7 @@ def write_folder(result: Result, folder: Path) -> Path:
             raise ValueError(f"{name!r} cannot name a file")
         write_csv(folder / f"{name}.csv", list(table), as_rows(table))
     record = {"warnings": result.warnings} | result.provenance
-    (folder / "provenance.json").write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
+    (folder / PROVENANCE).write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
     if "policy" in result.tables and "scenario" in result.provenance:
         (folder / "replay.yaml").write_text(_replay(result), encoding="utf-8")
     if result.frames:
@@ -28,6 +29,15 @@ def write_folder(result: Result, folder: Path) -> Path:
     report = folder / "report.html"
     report.write_text(render_page(result), encoding="utf-8")
     return report
+
+
+def left_over(result: Result, folder: Path) -> list[str]:
+    """An earlier result's files that this one will not replace. They may have been edited, so they stay."""
+    if not (folder / PROVENANCE).exists():
+        return []
+    found = {path.name for pattern in ("*.csv", "frames.npz", "replay.yaml") for path in folder.glob(pattern)}
+    own = {f"{name}.csv" for name in ("summary", *result.tables)}
+    return sorted(found - own - {"frames.npz" * bool(result.frames), "replay.yaml" * ("policy" in result.tables)})
 
 
 def _replay(result: Result) -> str:

@@ -101,7 +101,7 @@ def backtest_charts(result: Result) -> Iterator[Chart]:
     for name, rows in by_variable(rows_of(table, table["horizon"] == table["horizon"].max())).items():
         seen = points("observed", _x(rows), rows["observed"])
         seen["marker"] |= {"size": 5, "line": {"width": 0}}
-        caption = "Each was made at the longest horizon, with only the data known then."
+        caption = "Each was made at the longest horizon, with only the data up to its date."
         yield Chart("Past forecasts, and what happened", "", name, [*_fan(rows), seen], caption)
 
 

@@ -27,6 +27,7 @@ def render_page(result: Result) -> str:
             language=language,
             **view(result, language),
             player=files("surto.reports").joinpath("player.js").read_text(encoding="utf-8"),
+            locales=files("surto.reports").joinpath("locales.js").read_text(encoding="utf-8"),
             provenance=result.provenance,
             scenario=_scenario_text(scenario),
             plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),

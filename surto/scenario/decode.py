@@ -2,17 +2,26 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from google.protobuf.message import Message
 
-from surto.errors import ScenarioError, quote, remedy
+from surto.errors import ScenarioError, nearest, quote, remedy
 from surto.scenario.document import Node
 from surto.scenario.schema import Field, fields_by_key, is_keyed, join, rest_of, stand_in, words
 from surto.v1.table_pb2 import Column
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _KINDS = {str: "a single value", list: "a list", dict: "a mapping"}
+_COMMA = (
+    "inside { } a comma ends the value, so write numbers with a decimal point and no thousands separator,"
+    " and quote an expression with commas"
+)
+
+
+def _follows_comma(key: str, node: Node) -> bool:
+    return node.value is None and bool(re.fullmatch(r"[0-9]+|.*\)", key))
 
 
 def _fault(problem: str, place: str, node: Node) -> ScenarioError:
@@ -31,7 +40,7 @@ def fill(message: Message, node: Node, place: str = "", named: bool = False) -> 
     message.SetInParent()
     if isinstance(message, Column):
         _fill_column(message, node, place)
-    elif field := stand_in(message.DESCRIPTOR, type(node.value)):
+    elif (field := stand_in(message.DESCRIPTOR, type(node.value))) or (named and isinstance(node.value, str) and (field := stand_in(message.DESCRIPTOR, list))):
         _assign(message, field, node, place)
     elif isinstance(node.value, dict):
         _fill_fields(message, node.value, place, named)
@@ -47,23 +56,24 @@ def _fill_fields(message: Message, entries: dict[str, Node], place: str, named: 
         others = {
             key: child
             for key, child in entries.items()
-            if key not in fields and (key in inner or (rest.is_repeated and isinstance(child.value, list)))
+            if key not in fields and (key in inner or (rest.is_repeated and _is_entry(key, child, fields)))
         }
         entries = {key: child for key, child in entries.items() if key not in others}
         if others:
             _assign(message, rest, Node(others), place)
     for key, child in entries.items():
         if key not in fields:
-            advice = remedy(key, [*fields, *inner])
-            if child.value is None and re.fullmatch(r"[0-9]+|.*\)", key):
-                advice = (
-                    "inside { } a comma ends the value, so use a decimal point, and quote an expression with commas"
-                )
+            advice = _COMMA if _follows_comma(key, child) else remedy(key, [*fields, *inner])
             raise _fault(f"unknown key {quote(key)}; {advice}", place, child)
         choice = fields[key].containing_oneof
         if choice and (other := message.WhichOneof(choice.name)):
             raise _fault(f"{quote(key)} and {quote(other)} cannot go together; keep one", place, child)
         _assign(message, fields[key], child, join(place, key))
+
+
+def _is_entry(key: str, node: Node, fields: Iterable[str]) -> bool:
+    """A list, or a list's one item unless the key is more likely a misspelt field."""
+    return isinstance(node.value, list) or (isinstance(node.value, str) and nearest(key, fields) is None)
 
 
 def _assign(message: Message, field: Field, node: Node, place: str) -> None:
@@ -76,9 +86,8 @@ def _assign(message: Message, field: Field, node: Node, place: str) -> None:
     target = getattr(message, field.name)
     if is_keyed(field) and isinstance(node.value, dict):
         for name, child in node.value.items():
-            if child.value is None and re.fullmatch(r"[0-9]+|.*\)", name):
-                problem = f"stray {quote(name)}; inside {{ }} a comma ends the value"
-                raise _fault(f"{problem}, so use a decimal point, and quote an expression with commas", place, child)
+            if _follows_comma(name, child):
+                raise _fault(f"stray {quote(name)}; {_COMMA}", place, child)
             fill(target.add(name=_text(Node(name, child.line), place)), child, join(place, name), named=True)
         return
     items = node.value if isinstance(node.value, list) else [] if node.value is None else [node]
@@ -121,6 +130,8 @@ def _scalar(field: Field, node: Node, place: str) -> Any:
 
 
 def _number(word: str, node: Node, place: str) -> float:
+    if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", word):
+        raise _fault("a date cannot go here; write the time from the start as a number, such as 90", place, node)
     if not _NUMBER.fullmatch(word) or not math.isfinite(float(word)):
         raise _wrong_kind("a number such as 0.25 or 1e-6", place, node)
     return float(word)

@@ -45,7 +45,7 @@ def _message(message: Descriptor, definitions: dict[str, Schema]) -> Schema:
     properties = {
         key: {"description": comment_of(field), "allOf": [_field(field, definitions)]} for key, field in fields.items()
     }
-    others = {"type": "array"} if rest and rest.is_repeated else False
+    others = {"type": ["array", "integer", "string"]} if rest and rest.is_repeated else False
     whole = {"type": ["object", "null"], "properties": properties, "additionalProperties": others}
     brief = [_field(field, definitions) for kind in (str, list, dict) if (field := stand_in(message, kind))]
     shapes = [*brief, *[whole] * (stand_in(message, dict) is None)]

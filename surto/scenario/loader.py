@@ -7,27 +7,30 @@ from pathlib import Path
 from typing import Any
 
 from surto import limits
-from surto.errors import ScenarioError
+from surto.errors import ScenarioError, quote, remedy
 from surto.scenario.datasets import DatasetReader
 from surto.scenario.decode import fill
 from surto.scenario.document import Node, from_python, parse_document
 from surto.scenario.encode import to_plain
 from surto.scenario.files import attach_files
 from surto.scenario.paths import line_of, override
+from surto.scenario.schema import fields_by_key
 from surto.tables.text import decode, read_bytes
 from surto.v1.scenario_pb2 import Scenario
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Overrides = Mapping[str, Any] | None
 FORMAT = 1
+# The file of a result that holds its scenario.
+PROVENANCE = "provenance.json"
 
 
 def load(scenario: ScenarioLike, *, overrides: Overrides = None, datasets: DatasetReader | None = None) -> Scenario:
     """Reads a scenario and the data files that it names. The model is not checked: `check` does that.
 
-    `scenario` is a YAML or JSON file, the same content as a mapping, or a message. `overrides` replaces values by
-    path, as in {"model.parameters.beta": 0.4}. `datasets` is a `surto_client.Datasets`, for a scenario that
-    names one.
+    `scenario` is a YAML or JSON file, a result's folder, a mapping in the file's form, or a message. `overrides`
+    replaces values by path, as in {"model.parameters.beta": 0.4}. `datasets` is a `surto_client.Datasets`, for a
+    scenario that names one.
     """
     with opened(scenario, overrides, datasets) as message:
         return message
@@ -44,6 +47,9 @@ def opened(
     else:
         document, folder = _document(scenario)
         for path, value in (overrides or {}).items():
+            if path.isidentifier() and path not in (keys := fields_by_key(Scenario.DESCRIPTOR)):
+                advice = remedy(path, keys, f"a parameter's path is model.parameters.{path}")
+                raise ScenarioError(f"unknown key {quote(path)}; {advice}")
             document = override(document, path, value if isinstance(value, Node) else from_python(value))
         message = filled(document)
     with opened_document(message, document, folder, datasets):
@@ -69,7 +75,12 @@ def _document(scenario: ScenarioLike) -> tuple[Node, Path]:
     if isinstance(scenario, Mapping):
         return from_python(scenario), Path()
     path = Path(scenario)
-    return parse_document(decode(read_bytes(path, limits.SCENARIO_BYTES))), path.parent
+    if (path / PROVENANCE).is_file():
+        path /= PROVENANCE
+    document = parse_document(decode(read_bytes(path, limits.SCENARIO_BYTES)))
+    if isinstance(document.value, dict) and {"scenario", "version"} <= document.value.keys():
+        document = document.value["scenario"]
+    return document, path.parent
 
 
 def filled(document: Node) -> Scenario:

@@ -73,13 +73,13 @@ class _Writer:
             rt, low, high = (self._figures[f"rt{end}"] for end in ("", ".q025", ".q975"))
             numbers = {name: self._number(value, 2) for name, value in (("rt", rt), ("low", low), ("high", high))}
             yield self.say("Each case leads to about {rt} others (Rt; 95% interval {low} to {high}).", **numbers)
-            yield self.say(
-                "It is growing."
-                if low > 1
-                else "It is shrinking."
-                if high < 1
-                else "The data do not show whether it is growing or shrinking."
-            )
+            chance = self._figures["chance_above_1"]
+            if low > 1 or high < 1:
+                yield self.say("It is growing." if low > 1 else "It is shrinking.")
+            elif not 0.1 < chance < 0.9:
+                yield self.say("It is probably growing." if chance > 0.5 else "It is probably shrinking.")
+            else:
+                yield self.say("The data do not show whether it is growing or shrinking.")
 
     def forecast(self) -> Iterator[str]:
         table = self._tables["forecast"]
@@ -98,7 +98,8 @@ class _Writer:
         for name in self._kinds:
             peak, needed = (self._number(self._figures[f"{key}.{name}"]) for key in ("peak", "beds_needed"))
             yield self.say(
-                "{kind}: the likely peak is {peak} beds, and {needed} would be enough nine times in ten.",
+                "{kind}: the busiest day is likely to need {peak} beds,"
+                " and {needed} would be enough nine times in ten.",
                 kind=self._kind(name),
                 peak=peak,
                 needed=needed,
@@ -143,6 +144,11 @@ class _Writer:
                     " The chance of passing capacity then falls from {unaided} to {chance}.",
                     **plan,
                 )
+                if (rt := figures["rt"] or 0) * (1 - figures["intervention.cut"]) > 1:
+                    yield self.say(
+                        "That relies on growth fading by itself. To stop growth at today's Rt takes a cut of {cut}.",
+                        cut=f"{1 - 1 / rt:.0%}",
+                    )
             else:
                 yield self.say(
                     "Cutting transmission is not enough: even by {cut} from {day},"
@@ -174,7 +180,7 @@ class _Writer:
             " and the latest counts are complete. Late reports make a forecast and Rt too low."
         )
         yield self.say(
-            "The forecast extends the recent trend, with any pattern of earlier years."
+            "The forecast extends the recent trend, which fades within a few weeks, with any pattern of earlier years."
             " It does not know of new measures or variants."
         )
         if "serial_interval" in self._figures:

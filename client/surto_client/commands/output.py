@@ -105,6 +105,10 @@ class Delivery:
     def __call__(self, result: "Result") -> None:
         _show(result, self.as_json)
         if self.out is not None:
+            from surto.reports.folder import left_over
+
+            if others := left_over(result, self.out):
+                say(f"warning: these files in {self.out} are not from this result: {', '.join(others)}")
             say(f"Report: {result.save(self.out)}")
         if self.export is not None:
             result.export(self.export, suppress=self.suppress)

@@ -24,6 +24,7 @@ from surto_client.console.shapes import Caller, Fault
 _STATIC = Path(__file__).with_name("static")
 _SHARED = {
     "plotly.js": files("plotly") / "package_data/plotly.min.js",
+    "locales.js": files("surto.reports") / "locales.js",
     "player.js": files("surto.reports") / "player.js",
 }
 _STATUSES = {"UNAUTHENTICATED": 401, "PERMISSION_DENIED": 403, "NOT_FOUND": 404, "RESOURCE_EXHAUSTED": 429} | {
@@ -100,7 +101,7 @@ def make_app(gate: Gate, is_alive: Callable[[], bool]) -> FastAPI:
         return FileResponse(_STATIC / "index.html")
 
     @app.get("/static/shared/{name}", include_in_schema=False)
-    def shared(name: Literal["plotly.js", "player.js"]) -> Response:
+    def shared(name: Literal["plotly.js", "locales.js", "player.js"]) -> Response:
         return FileResponse(str(_SHARED[name]), media_type="text/javascript")
 
     @app.get("/static/languages/{language}", include_in_schema=False)

@@ -5,14 +5,9 @@ let loading;
 const plotly = () => loading ??= new Promise((resolve, reject) =>
   document.head.append(h("script", {src: "static/shared/plotly.js", onload: () => resolve(window.Plotly), onerror: reject})));
 
-const PORTUGUESE = {
-  moduleType: "locale", name: "pt", dictionary: {},
-  format: {decimal: ",", thousands: ".", shortMonths: "jan fev mar abr mai jun jul ago set out nov dez".split(" "), dayMonth: "%-d %b", dayMonthYear: "%d/%m/%Y"},
-};
-
 export async function draw(element, {data, layout}) {
   const library = await plotly();
-  library.register(PORTUGUESE);
+  library.register(Object.values(window.surtoLocales));
   // A legend at the side would take a third of a narrow card.
   if (element.clientWidth < 700 && data.length < 16) layout = {...layout, legend: {...layout.legend, orientation: "h", x: 0, y: 1.02, yanchor: "bottom"}};
   if (element.isConnected) library.react(element, data, layout, {responsive: true, displaylogo: false, showSendToCloud: false, locale: language});

@@ -1,0 +1,41 @@
+import contextlib
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+
+@contextlib.contextmanager
+def fhir_server(state):
+    """Pages of two, with a busy answer before every third request."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            url = urlsplit(self.path)
+            query, kind = {key: value for key, (value,) in parse_qs(url.query).items()}, url.path.split("/")[2]
+            state["asked"].append((url.path, query))
+            status, body = 200, {"resourceType": "Bundle"}
+            since = query.get("_lastUpdated", "ge")[2:]
+            found = [r for r in state["resources"] if r["resourceType"] == kind and r["meta"]["lastUpdated"] >= since]
+            first = int(query.get("page", 0))
+            if self.headers["Authorization"] != "Bearer secret":
+                status = 401
+            elif len(state["asked"]) % 3 == 0 or (kind == "Observation" and state.get("broken")):
+                status = 503
+            elif url.path.endswith("_history"):
+                body["entry"] = [{"request": {"method": "DELETE", "url": u}} for u in state["deleted"] if kind in u]
+            else:
+                body["entry"] = [{"resource": each} for each in found[first : first + 2]]
+                onward = f"{state['base']}/{kind}?{urlencode(query | {'page': first + 2})}"
+                body["link"] = [{"relation": "next", "url": onward}] * (first + 2 < len(found))
+            self.send_response_only(status)
+            for header in (("Retry-After", "0"), ("Date", state["date"])):
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(json.dumps(body).encode())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        state["base"] = f"http://127.0.0.1:{server.server_port}/fhir"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield
+        server.shutdown()
