@@ -135,6 +135,12 @@ def test_outlines_reach_the_map_and_missing_ones_are_named(region, file, tmp_pat
     result = surto.run(region(SIR, start={"a": {"I": 5}}, boundaries=boundaries))
     assert_says(result.warnings[-1], "1 place(s) have no outline", "Cruz")
     assert "polygons" in result.save(tmp_path / "out").read_text()
+    features[0]["geometry"] = {"type": "Polygon", "coordinates": [[[0, 0], [1, np.nan], [0, 1]]]}
+    for text, words in (
+        (json.dumps({"features": features}), "not a number"),
+        ('{\n"features": [,]}', "JSON at line 2"),
+    ):
+        assert_says(refusal(region(SIR, boundaries=file("map.geojson", text, id="code"))), words)
 
 
 def test_a_power_law_is_recovered_and_a_poisson_law_fits_worse():

@@ -138,6 +138,13 @@ def test_every_source_gives_the_same_network(name, tmp_path):
     assert_same(describe(graph), describe({"edges": edges}))
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252", "utf-8-sig"])
+def test_graphml_saved_again_in_another_encoding(encoding, tmp_path):
+    nx.write_graphml(nx.Graph([("João", "Zé")]), path := tmp_path / "net.graphml")
+    path.write_text(path.read_text("utf-8"), encoding)
+    assert_same(describe({"file": str(path)}), describe({"edges": [["João", "Zé"]]}))
+
+
 def test_names_survive_floating_point_and_hard_spaces(tmp_path):
     (path := tmp_path / "edges.csv").write_text("from,to\n1.0,2\n2.0,a\u00a0b\n")
     assert list(describe({"file": str(path)}).tables["nodes"]["node"]) == ["1", "2", "a b"]

@@ -16,7 +16,6 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import lower_builtin, lower_cast, models, register_model
-from numba.np.arrayobj import populate_array
 
 from surto.arrays import Floats, aligned_zeros
 from surto.engines.options import LANES
@@ -127,7 +126,7 @@ def packs(typing: Any, memory: Any) -> Any:
         view = context.make_array(signature.return_type)(context, builder)
         shape, strides = (cgutils.unpack_tuple(builder, each)[:-1] for each in (source.shape, source.strides))
         data = builder.bitcast(source.data, view.data.type)
-        populate_array(view, data, shape, strides, strides[-1], meminfo=None)
+        context.populate_array(view, data, shape, strides, strides[-1], meminfo=None)
         return view._getvalue()
 
     return types.Array(PACK, memory.ndim - 1, "C")(memory), generate

@@ -40,12 +40,18 @@ def fill(message: Message, node: Node, place: str = "", named: bool = False) -> 
     message.SetInParent()
     if isinstance(message, Column):
         _fill_column(message, node, place)
-    elif (field := stand_in(message.DESCRIPTOR, type(node.value))) or (named and isinstance(node.value, str) and (field := stand_in(message.DESCRIPTOR, list))):
+    elif field := _shorthand(message, node, named):
         _assign(message, field, node, place)
     elif isinstance(node.value, dict):
         _fill_fields(message, node.value, place, named)
     elif node.value is not None or named:
         raise _wrong_kind("a value" if stand_in(message.DESCRIPTOR, str) else "a mapping", place, node)
+
+
+def _shorthand(message: Message, node: Node, named: bool) -> Field | None:
+    """A named entry that is a list may be written as its one item."""
+    field = stand_in(message.DESCRIPTOR, type(node.value))
+    return stand_in(message.DESCRIPTOR, list) if not field and named and isinstance(node.value, str) else field
 
 
 def _fill_fields(message: Message, entries: dict[str, Node], place: str, named: bool) -> None:

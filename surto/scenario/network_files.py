@@ -1,6 +1,7 @@
 """Reads a network's file into the message's compact form."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from surto.errors import ScenarioError, quote
 from surto.scenario.groups import read_options
 from surto.tables.layout import positions
 from surto.tables.reader import UserTable, read_table
-from surto.tables.text import read_bytes
+from surto.tables.text import decode, read_bytes
 from surto.v1.network_pb2 import Network
 
 _USUAL_HEADINGS = (("from", "to"), ("source", "target"), ("origem", "destino"), ("de", "para"))
@@ -80,12 +81,16 @@ def _graphml(network: Network, path: Path) -> tuple[list[tuple[Any, ...]], list[
     ):
         raise ScenarioError("of the options for a file, GraphML takes only weight; remove the others")
     content = read_bytes(path, limits.TABLE_BYTES)
+    if re.match(rb"[^>]*encoding=.utf-8", content[:200].replace(b"\0", b""), re.I):
+        # An editor that saves in another encoding leaves the declaration as it was.
+        content = decode(content).encode()
     try:
         graph = networkx.read_graphml(io.BytesIO(content), force_multigraph=True)
         edges = graph.edges(data=network.weight) if network.weight else graph.edges()
         rows = [(a, b, *map(float, weight)) for a, b, *weight in edges]
     except Exception as error:  # A damaged file can raise nearly anything.
-        advice = f"; does every edge have a numeric {quote(network.weight)}?" if network.weight else ""
+        may_be_weight = network.weight and not isinstance(error, SyntaxError)
+        advice = f"; does every edge have a numeric {quote(network.weight)}?" if may_be_weight else ""
         raise ScenarioError(f"{quote(path.name)} cannot be read as GraphML ({quote(error, 100)}){advice}") from None
     network.nodes.extend(graph.nodes)
     return rows, [f"{quote(path.name)}: its edges have directions, which are ignored"] * graph.is_directed()

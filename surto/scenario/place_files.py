@@ -1,6 +1,7 @@
 """Reads the tables and outlines of `cities` into the scenario."""
 
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,10 @@ def attach_boundaries(boundaries: cities_pb2.Boundaries, folder: Path) -> None:
             # Outer rings only, to about a hundred metres.
             outer = [[round(float(value), 3) for point in polygon[0] for value in point[:2]] for polygon in polygons]
             rings.setdefault(str(properties[key]), []).extend(outer)
+            if not all(math.isfinite(value) for ring in outer for value in ring):
+                raise ScenarioError(f"the outline of {quote(properties[key])} has a coordinate that is not a number")
+    except json.JSONDecodeError as error:
+        raise ScenarioError(f"{quote(path.name)} is not valid JSON at line {error.lineno}: {error.msg}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise ScenarioError(f"{quote(path.name)} is not a GeoJSON collection of polygons") from None
     boundaries.Clear()
