@@ -88,6 +88,11 @@ def test_a_closed_epidemic_has_a_final_size_and_one_continuum(beta):
     assert kinds(result) == [("disease_free", "degenerate", False)] and result.tables["equilibria"]["continuum"][0]
 
 
+def test_the_threshold_of_herd_immunity_is_no_separate_equilibrium():
+    for beta in np.arange(0.15, 1, 0.05):
+        assert kinds(analyse(sir(999_999, 1, beta))) == [("disease_free", "degenerate", False)]
+
+
 def test_a_conserved_total_is_removed_before_classifying():
     described = """{compartments: {S: 9, I: 1, R: 0}, flows: [{from: S, to: I, rate: 0.5*I, infection: true},
         {from: I, to: R, rate: 1.5}, {to: S, total: 0.3*N}, {from: [S, I, R], rate: 0.3}]}"""

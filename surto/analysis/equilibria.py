@@ -94,7 +94,10 @@ def _classify(field: Field, state: Floats, jacobian: Floats, free: Floats, scale
     eigenvalues = np.where(np.abs(eigenvalues.imag) <= 1e-4 * np.abs(eigenvalues), eigenvalues.real, eigenvalues)
     real = np.where(np.abs(eigenvalues.real) <= zero, 0.0, eigenvalues.real)
     turning = eigenvalues.imag != 0
-    if (np.abs(eigenvalues) <= zero).any() or not len(eigenvalues):
+    # A double zero splits by the root of the rounding error, far more than `zero`. The rank still shows it.
+    scaled = jacobian * scale / scale[:, None]
+    is_singular = np.linalg.matrix_rank(scaled, 1e-14 * np.abs(scaled).max()) < len(eigenvalues)
+    if is_singular or (np.abs(eigenvalues) <= zero).any() or not len(eigenvalues):
         shape = "degenerate"
     elif real.max() > 0 > real.min():
         shape = "saddle"

@@ -126,7 +126,7 @@ def packs(typing: Any, memory: Any) -> Any:
         view = context.make_array(signature.return_type)(context, builder)
         shape, strides = (cgutils.unpack_tuple(builder, each)[:-1] for each in (source.shape, source.strides))
         data = builder.bitcast(source.data, view.data.type)
-        context.populate_array(view, data, shape, strides, strides[-1], meminfo=None)
+        context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
         return view._getvalue()
 
     return types.Array(PACK, memory.ndim - 1, "C")(memory), generate
