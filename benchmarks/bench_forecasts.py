@@ -1,4 +1,4 @@
-"""Backtests weekly dengue in Bahia's fifty largest towns, and in two longer series. It needs the public data sets."""
+"""Backtests simulated daily waves. With the public data sets, also dengue in Bahia's towns, and two longer series."""
 
 import csv
 import os
@@ -41,6 +41,27 @@ def towns(datasets, year, codes):
     )
 
 
+def waves(name, gammas, horizon, count=20):
+    """Single exact SIR outbreaks among 2,000, from ten cases until a week after the last, with R0 from 2 to 4."""
+    random, rows = np.random.default_rng(1), []
+    for seed in range(count):
+        gamma = random.uniform(*gammas)
+        model = {"preset": "sir", "compartments": {"S": 1990, "I": 10}}
+        model["parameters"] = {"gamma": gamma, "beta": gamma * random.uniform(2, 4)}
+        run = {"model": model, "time": {"end": 400}, "seed": seed, "simulate": {"engine": "gillespie"}}
+        series = surto.run(run).tables["series"]
+        cases = series["value"][series["variable"] == "infection"][1:]
+        cases = cases[: np.flatnonzero(cases)[-1] + 8]
+        data = {"time": "day", "column": "cases", "columns": {"day": np.arange(len(cases)), "cases": cases}}
+        forecast = {"data": data, "horizon": horizon, "backtest": {"after": 7}}
+        summary = surto.run({"seed": 1, "forecast": forecast}).summary
+        rows.append([summary[key] for key in ("wis", "baseline_wis", "coverage.90")])
+    wis, flat, most = np.mean(rows, axis=0)
+    print(f"{name} waves, {horizon} days ahead: pooled relative WIS {wis / flat:.2f}; 90% holds {most:.0%}")
+
+
+waves("Quick", (0.3, 0.6), 7)
+waves("Slow", (0.08, 0.15), 28)
 if not DATA.exists():
     sys.exit(print("Skipped: the public data sets are not here."))
 places = sorted(
