@@ -93,6 +93,12 @@ def test_the_threshold_of_herd_immunity_is_no_separate_equilibrium():
         assert kinds(analyse(sir(999_999, 1, beta))) == [("disease_free", "degenerate", False)]
 
 
+def test_variables_of_very_different_sizes_leave_a_saddle_a_saddle():
+    described = """{compartments: {S: 9999990, I: 10, R: 0}, states: {B: {initial: 0, derivative: I - 0.33*B}},
+        flows: [{from: S, to: I, rate: 0.5*B/(3e7 + B)}, {from: I, to: R, rate: 0.2}, {from: R, to: S, rate: 0.01}]}"""
+    assert sorted(analyse(described).tables["equilibria"]["type"]) == ["saddle", "spiral"]
+
+
 def test_a_conserved_total_is_removed_before_classifying():
     described = """{compartments: {S: 9, I: 1, R: 0}, flows: [{from: S, to: I, rate: 0.5*I, infection: true},
         {from: I, to: R, rate: 1.5}, {to: S, total: 0.3*N}, {from: [S, I, R], rate: 0.3}]}"""

@@ -110,6 +110,19 @@ def test_no_pulse_is_stepped_over(rate, integral):
     assert result.summary["final.doses"] == pytest.approx(1000 - result.summary["final.X"], rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("total", "integral"),
+    [
+        ("X*exp(-exp(-50*(t - 50)))*exp(-exp(50*(t - 51)))", 1 - 2 * np.euler_gamma / 50),
+        ("X/(1 + exp(-5*(t - 100)))/(1 + exp(5*(t - 107)))/10", 0.7),
+        ("0.5*max(t - 37, 0)*X*exp(-((t - 37)/2)^2)", 1),
+    ],
+)
+def test_nor_is_one_whose_factors_are_written_apart(total, integral):
+    result = solve(f"{{compartments: {{X: 1000}}, flows: [{{from: X, total: '{total}'}}]}}", 365, 365)
+    assert result.summary["final.X"] == pytest.approx(1000 * math.exp(-integral), rel=1e-6)
+
+
 def test_a_pulse_that_an_event_schedules_is_not_stepped_over():
     described = """{compartments: {X: 1000, C: 0}, parameters: {start: 1e9},
         flows: [{to: C, total: 1}, {from: X, rate: 10*(t > start + 20)*(t < start + 20.1)}],

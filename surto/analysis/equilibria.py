@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import matrix_balance
 
 from surto.analysis.field import Field, values_at
 from surto.analysis.settling import follow, newton
@@ -95,8 +96,8 @@ def _classify(field: Field, state: Floats, jacobian: Floats, free: Floats, scale
     real = np.where(np.abs(eigenvalues.real) <= zero, 0.0, eigenvalues.real)
     turning = eigenvalues.imag != 0
     # A double zero splits by the root of the rounding error, far more than `zero`. The rank still shows it.
-    scaled = jacobian * scale / scale[:, None]
-    is_singular = np.linalg.matrix_rank(scaled, 1e-14 * np.abs(scaled).max()) < len(eigenvalues)
+    balanced = matrix_balance(jacobian, permute=False)[0]
+    is_singular = np.linalg.matrix_rank(balanced, 1e-14 * np.abs(balanced).max()) < len(eigenvalues)
     if is_singular or (np.abs(eigenvalues) <= zero).any() or not len(eigenvalues):
         shape = "degenerate"
     elif real.max() > 0 > real.min():

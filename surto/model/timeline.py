@@ -16,13 +16,13 @@ from surto.arrays import Array, Floats
 from surto.errors import ScenarioError
 from surto.model.calculus import tangents
 from surto.model.events import due_times
-from surto.model.expression import COMPARISONS, ONE, TIME, Expr, evaluate, ordered, rewrite, substitute, symbol
+from surto.model.expression import COMPARISONS, ONE, TIME, Expr, apply, evaluate, ordered, rewrite, substitute, symbol
 from surto.model.intervals import enclose
 from surto.model.model import Model, Values
 
 # Times closer than this share of the run are one time.
 RESOLUTION = 1e-13
-_PRODUCTS = ("mul", "div", "neg")
+_PRODUCTS = {"mul": "mul", "div": "div", "share": "div", "neg": "neg"}
 _SPLIT = 16
 _MOST_PIECES = 4 * limits.STOPS
 
@@ -95,13 +95,27 @@ class TimeDependence:
             for node in ordered([root]):
                 if node.op in (*COMPARISONS, "min", "max", "abs") and self._of_time_alone(node):
                     breaks[node.args[0] - node.args[1] if node.op != "abs" else node.args[0]] = True
-        outermost = ordered(self.smooth, lambda node: node.uses(self._state))
-        slopes = tangents([node for node in outermost if self._of_time_alone(node)], {"t": ONE})
+        slopes = tangents(self._curves(), {"t": ONE})
         # A product changes sign where a factor does. So runs that differ only in a constant factor share their stops.
         for factor in ordered(slopes, lambda node: node.op in _PRODUCTS):
             if factor.op not in (*_PRODUCTS, "exp"):
                 breaks.setdefault(factor, False)
         return [(root, sharp) for root, sharp in breaks.items() if "t" in root.names]
+
+    def _curves(self) -> list[Expr]:
+        """The outermost expressions of time alone, and the product of those that are factors of one term.
+
+        In `S*rise*fall` neither factor turns, though together they make a pulse. Constant factors are left out.
+        """
+        timed: dict[Expr, Expr] = {}
+        for node in ordered(self.smooth):
+            if node.op in _PRODUCTS:
+                timed[node] = apply(_PRODUCTS[node.op], *(timed[arg] for arg in node.args))
+            else:
+                timed[node] = node if self._of_time_alone(node) else ONE
+        outermost = ordered(self.smooth, lambda node: node.uses(self._state))
+        terms = [arg for node in outermost if node.uses(self._state) and node.op not in _PRODUCTS for arg in node.args]
+        return [timed[node] for node in (*filter(self._of_time_alone, outermost), *terms, *self.smooth)]
 
     def timeline(self, values: Values, end: float, also: Floats | None = None) -> Timeline:
         timetables = [due_times(event, values, end) for event in self.model.events]
