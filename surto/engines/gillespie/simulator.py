@@ -10,6 +10,7 @@ from surto.engines.jumps import WINDOWS, can_thin, explain
 from surto.engines.native import LOOP
 from surto.engines.ode.integrator import Integrator
 from surto.engines.options import LANES, OdeOptions
+from surto.engines.packs import lane_memory
 from surto.engines.program import Paths, Program
 from surto.model.model import Model, Values
 from surto.monitor import Monitor
@@ -52,5 +53,5 @@ class Gillespie:
 
 
 def _lanes(loop: Loop, population: float) -> Lanes:
-    memory, rng = np.zeros((loop.rows, LANES)), np.zeros((4, LANES), np.uint64)
+    memory, rng = lane_memory(loop.rows), lane_memory(4).view(np.uint64)
     return Lanes(address_of(loop.source, LOOP), memory, rng, np.zeros(3), 1e7 + 10 * population)
