@@ -71,7 +71,8 @@ def floor(typing: Any, number: Any) -> Any:
 @intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a × b + c, in one instruction where the processor has it."""
-    return c(c, c, c), lambda context, builder, signature, args: llvm_function("fmuladd")(builder, *args)
+    kind = PACK if PACK in (a, b, c) else types.float64
+    return kind(kind, kind, kind), lambda context, builder, signature, args: llvm_function("fmuladd")(builder, *args)
 
 
 @intrinsic

@@ -10,7 +10,7 @@ import numpy as np
 
 from surto.arrays import Floats, Ints, Words
 from surto.engines.compiler import inlined, kernel, part
-from surto.engines.native import as_float, as_word
+from surto.engines.native import as_float, as_word, multiply_add
 
 Word = Any
 U = np.uint64
@@ -75,9 +75,11 @@ def exponential_of(bits: Word) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
     w = z * z
-    even = 2 + w * (2 / 5 + w * (2 / 9 + w * (2 / 13 + w * (2 / 17))))
-    odd = 2 / 3 + w * (2 / 7 + w * (2 / 11 + w * (2 / 15 + w * (2 / 19))))
-    return float(float(np.int32(-exponent)) * math.log(2.0) - s * (even + z * odd))
+    # Estrin's scheme, since a jump waits on the longest chain of operations.
+    v = w * w
+    even = multiply_add(v, multiply_add(v, 2 / 17, multiply_add(w, 2 / 13, 2 / 9)), multiply_add(w, 2 / 5, 2.0))
+    odd = multiply_add(v, multiply_add(v, 2 / 19, multiply_add(w, 2 / 15, 2 / 11)), multiply_add(w, 2 / 7, 2 / 3))
+    return float(multiply_add(-s, multiply_add(z, odd, even), float(np.int32(-exponent)) * math.log(2.0)))
 
 
 @part
