@@ -205,6 +205,7 @@ def _set_bounds(course: Course, rules: Rules, people: People, mesh: Mesh, hand: 
         people.bounds[1, c] = math.ceil(65536 * min(each, 1.0))
         facts[NARROW] &= people.bounds[0, c] + people.bounds[1, c] * neighbours < 65536
         facts[ASTIR] |= own + each > 0.0
+        # Scanning everyone for one state is counted as visiting one individual in 512.
         visits += (run.y[c] + len(people.state) / 512) * (own + each > 0.0)
         alike = not len(rules.growth) and not len(people.due) and (each == 0.0 or counts_suffice(rules, people))
         is_plain = alike and rules.starts[c + 1] - rules.starts[c] == 1 and own + each < math.inf

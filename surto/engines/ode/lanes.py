@@ -26,10 +26,8 @@ PROPOSED, STEPS, TROUBLE, NEXT_TIME = range(ROWS)
 
 
 class Lanes(NamedTuple):
-    """The arrays of floats are each a `lane_memory`."""
-
     rates: int
-    # As in Solver and Run.
+    # These five are each a `lane_memory`. The first four are as in Solver and Run.
     work: Floats
     c: Floats
     peaks: Floats
