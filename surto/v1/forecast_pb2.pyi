@@ -23,6 +23,30 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _CountNoise:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _CountNoiseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_CountNoise.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    COUNT_NOISE_UNSPECIFIED: _CountNoise.ValueType  # 0
+    """The study's default."""
+    COUNT_NOISE_POISSON: _CountNoise.ValueType  # 1
+    """The variance equals the mean, as in EpiEstim."""
+    COUNT_NOISE_NEGATIVE_BINOMIAL: _CountNoise.ValueType  # 2
+    """The variance exceeds the mean, by an amount that is estimated from the counts."""
+
+class CountNoise(_CountNoise, metaclass=_CountNoiseEnumTypeWrapper):
+    """The distribution of a count around its mean."""
+
+COUNT_NOISE_UNSPECIFIED: CountNoise.ValueType  # 0
+"""The study's default."""
+COUNT_NOISE_POISSON: CountNoise.ValueType  # 1
+"""The variance equals the mean, as in EpiEstim."""
+COUNT_NOISE_NEGATIVE_BINOMIAL: CountNoise.ValueType  # 2
+"""The variance exceeds the mean, by an amount that is estimated from the counts."""
+Global___CountNoise: _TypeAlias = CountNoise  # noqa: Y015
+
 class _Language:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -57,10 +81,14 @@ class Reproduction(_message.Message):
     SERIAL_INTERVAL_FIELD_NUMBER: _builtins.int
     WINDOW_FIELD_NUMBER: _builtins.int
     INCOMPLETE_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
+    REPORTING_DELAY_FIELD_NUMBER: _builtins.int
     window: _builtins.int
     """The days that each estimate rests on. 7 by default."""
     incomplete: _builtins.int
     """How many of the data's last rows are still incomplete, and are to be left out."""
+    noise: Global___CountNoise.ValueType
+    """How counts vary around their mean. By default Poisson on complete counts, and negative binomial on nowcast ones."""
     @_builtins.property
     def data(self) -> _table_pb2.Source:
         """New cases, by day or by week."""
@@ -69,6 +97,10 @@ class Reproduction(_message.Message):
     def serial_interval(self) -> Global___SerialInterval:
         """The time from one case's onset to that of a case that it causes."""
 
+    @_builtins.property
+    def reporting_delay(self) -> Global___ReportingDelay:
+        """How late cases are typically reported, for data that have no report dates."""
+
     def __init__(
         self,
         *,
@@ -76,16 +108,51 @@ class Reproduction(_message.Message):
         serial_interval: Global___SerialInterval | None = ...,
         window: _builtins.int | None = ...,
         incomplete: _builtins.int = ...,
+        noise: Global___CountNoise.ValueType = ...,
+        reporting_delay: Global___ReportingDelay | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_window", b"_window", "data", b"data", "serial_interval", b"serial_interval", "window", b"window"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_window", b"_window", "data", b"data", "reporting_delay", b"reporting_delay", "serial_interval", b"serial_interval", "window", b"window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_window", b"_window", "data", b"data", "incomplete", b"incomplete", "serial_interval", b"serial_interval", "window", b"window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_window", b"_window", "data", b"data", "incomplete", b"incomplete", "noise", b"noise", "reporting_delay", b"reporting_delay", "serial_interval", b"serial_interval", "window", b"window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__window: _TypeAlias = _typing.Literal["window"]  # noqa: Y015
     _WhichOneofArgType__window: _TypeAlias = _typing.Literal["_window", b"_window"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__window) -> _WhichOneofReturnType__window | None: ...
 
 Global___Reproduction: _TypeAlias = Reproduction  # noqa: Y015
+
+@_typing.final
+class ReportingDelay(_message.Message):
+    """A gamma distribution of the days from a case's date to its report."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    SD_FIELD_NUMBER: _builtins.int
+    mean: _builtins.float
+    """In days. 0 states that the counts are complete."""
+    sd: _builtins.float
+    """In days. By default, 0.7 of the mean."""
+    def __init__(
+        self,
+        *,
+        mean: _builtins.float | None = ...,
+        sd: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mean", b"_mean", "_sd", b"_sd", "mean", b"mean", "sd", b"sd"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mean", b"_mean", "_sd", b"_sd", "mean", b"mean", "sd", b"sd"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__mean: _TypeAlias = _typing.Literal["mean"]  # noqa: Y015
+    _WhichOneofArgType__mean: _TypeAlias = _typing.Literal["_mean", b"_mean"]  # noqa: Y015
+    _WhichOneofReturnType__sd: _TypeAlias = _typing.Literal["sd"]  # noqa: Y015
+    _WhichOneofArgType__sd: _TypeAlias = _typing.Literal["_sd", b"_sd"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mean) -> _WhichOneofReturnType__mean | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sd) -> _WhichOneofReturnType__sd | None: ...
+
+Global___ReportingDelay: _TypeAlias = ReportingDelay  # noqa: Y015
 
 @_typing.final
 class SerialInterval(_message.Message):
@@ -139,6 +206,7 @@ class Forecast(_message.Message):
     BEDS_FIELD_NUMBER: _builtins.int
     BACKTEST_FIELD_NUMBER: _builtins.int
     LOCATION_FIELD_NUMBER: _builtins.int
+    REPORTING_DELAY_FIELD_NUMBER: _builtins.int
     OBSERVE_FIELD_NUMBER: _builtins.int
     ESTIMATE_FIELD_NUMBER: _builtins.int
     LOSS_FIELD_NUMBER: _builtins.int
@@ -168,6 +236,10 @@ class Forecast(_message.Message):
         """Also forecast from earlier dates, and score that."""
 
     @_builtins.property
+    def reporting_delay(self) -> Global___ReportingDelay:
+        """As in Reproduction."""
+
+    @_builtins.property
     def observe(self) -> _containers.RepeatedCompositeFieldContainer[_simulate_pb2.Observation]:
         """With a model: as in Fit."""
 
@@ -185,14 +257,15 @@ class Forecast(_message.Message):
         beds: _abc.Iterable[Global___Beds] | None = ...,
         backtest: Global___Backtest | None = ...,
         location: _builtins.str = ...,
+        reporting_delay: Global___ReportingDelay | None = ...,
         observe: _abc.Iterable[_simulate_pb2.Observation] | None = ...,
         estimate: _abc.Iterable[_fit_pb2.Bounds] | None = ...,
         loss: _fit_pb2.Loss.ValueType = ...,
         starts: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_starts", b"_starts", "backtest", b"backtest", "data", b"data", "horizon", b"horizon", "starts", b"starts"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_starts", b"_starts", "backtest", b"backtest", "data", b"data", "horizon", b"horizon", "reporting_delay", b"reporting_delay", "starts", b"starts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_starts", b"_starts", "backtest", b"backtest", "beds", b"beds", "by", b"by", "data", b"data", "estimate", b"estimate", "horizon", b"horizon", "incomplete", b"incomplete", "location", b"location", "loss", b"loss", "observe", b"observe", "starts", b"starts"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_starts", b"_starts", "backtest", b"backtest", "beds", b"beds", "by", b"by", "data", b"data", "estimate", b"estimate", "horizon", b"horizon", "incomplete", b"incomplete", "location", b"location", "loss", b"loss", "observe", b"observe", "reporting_delay", b"reporting_delay", "starts", b"starts"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__horizon: _TypeAlias = _typing.Literal["horizon"]  # noqa: Y015
     _WhichOneofArgType__horizon: _TypeAlias = _typing.Literal["_horizon", b"_horizon"]  # noqa: Y015
@@ -218,6 +291,7 @@ class Beds(_message.Message):
     STAY_FIELD_NUMBER: _builtins.int
     DELAY_FIELD_NUMBER: _builtins.int
     OCCUPIED_FIELD_NUMBER: _builtins.int
+    ADMISSIONS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Such as "ward" or "icu"."""
     capacity: _builtins.float
@@ -232,6 +306,8 @@ class Beds(_message.Message):
     """The days from a case's date to its admission. By default it is estimated if `share` or `stay` is, and otherwise 0."""
     occupied: _builtins.float
     """How many are in use at the end of the data. By default, the column's last value, or what past cases imply."""
+    admissions: _builtins.str
+    """The column of `data` with these cases' admissions to hospital. The beds then follow them, and not the cases."""
     def __init__(
         self,
         *,
@@ -242,10 +318,11 @@ class Beds(_message.Message):
         stay: _builtins.float | None = ...,
         delay: _builtins.int | None = ...,
         occupied: _builtins.float | None = ...,
+        admissions: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "_occupied", b"_occupied", "_share", b"_share", "_stay", b"_stay", "capacity", b"capacity", "delay", b"delay", "occupied", b"occupied", "share", b"share", "stay", b"stay"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "_occupied", b"_occupied", "_share", b"_share", "_stay", b"_stay", "capacity", b"capacity", "column", b"column", "delay", b"delay", "name", b"name", "occupied", b"occupied", "share", b"share", "stay", b"stay"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_delay", b"_delay", "_occupied", b"_occupied", "_share", b"_share", "_stay", b"_stay", "admissions", b"admissions", "capacity", b"capacity", "column", b"column", "delay", b"delay", "name", b"name", "occupied", b"occupied", "share", b"share", "stay", b"stay"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
     _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
@@ -317,6 +394,8 @@ class Situation(_message.Message):
     RISK_FIELD_NUMBER: _builtins.int
     LANGUAGE_FIELD_NUMBER: _builtins.int
     ASSUMPTIONS_FIELD_NUMBER: _builtins.int
+    REPORTING_DELAY_FIELD_NUMBER: _builtins.int
+    POPULATION_FIELD_NUMBER: _builtins.int
     horizon: _builtins.int
     """Weeks ahead. 4 by default."""
     incomplete: _builtins.int
@@ -325,6 +404,8 @@ class Situation(_message.Message):
     """The chance of passing a capacity that may be accepted. 0.1 by default."""
     language: Global___Language.ValueType
     """The language of the findings."""
+    population: _builtins.float
+    """How many people could become cases, counted at the start of the data. With it, transmission falls as they do."""
     @_builtins.property
     def data(self) -> _table_pb2.Source:
         """New cases, by day or by week."""
@@ -341,6 +422,10 @@ class Situation(_message.Message):
     def assumptions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Further assumptions to state, such as where the capacities came from."""
 
+    @_builtins.property
+    def reporting_delay(self) -> Global___ReportingDelay:
+        """As in Reproduction."""
+
     def __init__(
         self,
         *,
@@ -352,17 +437,23 @@ class Situation(_message.Message):
         risk: _builtins.float | None = ...,
         language: Global___Language.ValueType = ...,
         assumptions: _abc.Iterable[_builtins.str] | None = ...,
+        reporting_delay: Global___ReportingDelay | None = ...,
+        population: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_risk", b"_risk", "data", b"data", "horizon", b"horizon", "risk", b"risk", "serial_interval", b"serial_interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_population", b"_population", "_risk", b"_risk", "data", b"data", "horizon", b"horizon", "population", b"population", "reporting_delay", b"reporting_delay", "risk", b"risk", "serial_interval", b"serial_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_risk", b"_risk", "assumptions", b"assumptions", "beds", b"beds", "data", b"data", "horizon", b"horizon", "incomplete", b"incomplete", "language", b"language", "risk", b"risk", "serial_interval", b"serial_interval"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_population", b"_population", "_risk", b"_risk", "assumptions", b"assumptions", "beds", b"beds", "data", b"data", "horizon", b"horizon", "incomplete", b"incomplete", "language", b"language", "population", b"population", "reporting_delay", b"reporting_delay", "risk", b"risk", "serial_interval", b"serial_interval"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__horizon: _TypeAlias = _typing.Literal["horizon"]  # noqa: Y015
     _WhichOneofArgType__horizon: _TypeAlias = _typing.Literal["_horizon", b"_horizon"]  # noqa: Y015
+    _WhichOneofReturnType__population: _TypeAlias = _typing.Literal["population"]  # noqa: Y015
+    _WhichOneofArgType__population: _TypeAlias = _typing.Literal["_population", b"_population"]  # noqa: Y015
     _WhichOneofReturnType__risk: _TypeAlias = _typing.Literal["risk"]  # noqa: Y015
     _WhichOneofArgType__risk: _TypeAlias = _typing.Literal["_risk", b"_risk"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__horizon) -> _WhichOneofReturnType__horizon | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__population) -> _WhichOneofReturnType__population | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk) -> _WhichOneofReturnType__risk | None: ...
 

@@ -646,8 +646,11 @@ class GetSeriesRequest(_message.Message):
     SELECTION_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
     SUPPRESS_FIELD_NUMBER: _builtins.int
+    REPORTS_FIELD_NUMBER: _builtins.int
     suppress: _builtins.int
     """Leave out the values above zero and below this."""
+    reports: _builtins.bool
+    """Also say when the values became known. It cannot go with `suppress`."""
     @_builtins.property
     def selection(self) -> _selection_pb2.Selection:
         """Which records."""
@@ -664,10 +667,11 @@ class GetSeriesRequest(_message.Message):
         selection: _selection_pb2.Selection | None = ...,
         columns: _abc.Iterable[_builtins.str] | None = ...,
         suppress: _builtins.int = ...,
+        reports: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["selection", b"selection"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "selection", b"selection", "suppress", b"suppress"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "reports", b"reports", "selection", b"selection", "suppress", b"suppress"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -683,10 +687,16 @@ class Series(_message.Message):
     DAYS_FIELD_NUMBER: _builtins.int
     LAST_DAYS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    REPORTS_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
     days: _builtins.int
     """The length of a row: 1 or 7."""
     last_days: _builtins.int
     """How many days of the last row the data cover."""
+    as_of: _builtins.str
+    """With `reports`: the day up to which reports are in, as YYYY-MM-DD. It is the latest report from the sources of
+    these records, or the selection's `as_of` if that is earlier.
+    """
     @_builtins.property
     def columns(self) -> _containers.RepeatedCompositeFieldContainer[_table_pb2.Column]:
         """"date", and then those asked for. NaN marks a period that the data do not cover, or a suppressed value."""
@@ -695,6 +705,10 @@ class Series(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was assumed or left out."""
 
+    @_builtins.property
+    def reports(self) -> _containers.RepeatedCompositeFieldContainer[_table_pb2.Reports]:
+        """If they were asked for: one for each column whose records have report dates."""
+
     def __init__(
         self,
         *,
@@ -702,10 +716,12 @@ class Series(_message.Message):
         days: _builtins.int = ...,
         last_days: _builtins.int = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        reports: _abc.Iterable[_table_pb2.Reports] | None = ...,
+        as_of: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "days", b"days", "last_days", b"last_days", "notes", b"notes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "columns", b"columns", "days", b"days", "last_days", b"last_days", "notes", b"notes", "reports", b"reports"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from surto.v1 import spelling_pb2 as surto_dot_v1_dot_spelling__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18surto/v1/selection.proto\x12\x08surto.v1\x1a\x17surto/v1/spelling.proto\"\x9c\x02\n\tSelection\x12\x12\n\x04name\x18\x01 \x01(\tB\x04\xc8\xf3\x18\x02\x12\x0c\n\x04\x63ode\x18\x02 \x03(\t\x12\x12\n\ndefinition\x18\x03 \x01(\t\x12\r\n\x05place\x18\x04 \x03(\t\x12\x10\n\x08\x66\x61\x63ility\x18\x05 \x03(\t\x12\x0c\n\x04ward\x18\x06 \x03(\t\x12\x0c\n\x04\x61ges\x18\x07 \x01(\t\x12\r\n\x05since\x18\x08 \x01(\t\x12\r\n\x05until\x18\t \x01(\t\x12\x0e\n\x06source\x18\n \x03(\t\x12\x11\n\tconfirmed\x18\x0b \x01(\x08\x12\x19\n\x0c\x65pisode_days\x18\x0c \x01(\x03H\x00\x88\x01\x01\x12\x1e\n\x02\x62y\x18\r \x01(\x0e\x32\x12.surto.v1.Interval\x12\x0f\n\x07present\x18\x0e \x01(\x08\x42\x0f\n\r_episode_days*I\n\x08Interval\x12\x18\n\x14INTERVAL_UNSPECIFIED\x10\x00\x12\x10\n\x0cINTERVAL_DAY\x10\x01\x12\x11\n\rINTERVAL_WEEK\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18surto/v1/selection.proto\x12\x08surto.v1\x1a\x17surto/v1/spelling.proto\"\xab\x02\n\tSelection\x12\x12\n\x04name\x18\x01 \x01(\tB\x04\xc8\xf3\x18\x02\x12\x0c\n\x04\x63ode\x18\x02 \x03(\t\x12\x12\n\ndefinition\x18\x03 \x01(\t\x12\r\n\x05place\x18\x04 \x03(\t\x12\x10\n\x08\x66\x61\x63ility\x18\x05 \x03(\t\x12\x0c\n\x04ward\x18\x06 \x03(\t\x12\x0c\n\x04\x61ges\x18\x07 \x01(\t\x12\r\n\x05since\x18\x08 \x01(\t\x12\r\n\x05until\x18\t \x01(\t\x12\x0e\n\x06source\x18\n \x03(\t\x12\x11\n\tconfirmed\x18\x0b \x01(\x08\x12\x19\n\x0c\x65pisode_days\x18\x0c \x01(\x03H\x00\x88\x01\x01\x12\x1e\n\x02\x62y\x18\r \x01(\x0e\x32\x12.surto.v1.Interval\x12\x0f\n\x07present\x18\x0e \x01(\x08\x12\r\n\x05\x61s_of\x18\x0f \x01(\tB\x0f\n\r_episode_days*I\n\x08Interval\x12\x18\n\x14INTERVAL_UNSPECIFIED\x10\x00\x12\x10\n\x0cINTERVAL_DAY\x10\x01\x12\x11\n\rINTERVAL_WEEK\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,8 +34,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SELECTION'].fields_by_name['name']._loaded_options = None
   _globals['_SELECTION'].fields_by_name['name']._serialized_options = b'\310\363\030\002'
-  _globals['_INTERVAL']._serialized_start=350
-  _globals['_INTERVAL']._serialized_end=423
+  _globals['_INTERVAL']._serialized_start=365
+  _globals['_INTERVAL']._serialized_end=438
   _globals['_SELECTION']._serialized_start=64
-  _globals['_SELECTION']._serialized_end=348
+  _globals['_SELECTION']._serialized_end=363
 # @@protoc_insertion_point(module_scope)

@@ -63,6 +63,7 @@ class Selection(_message.Message):
     EPISODE_DAYS_FIELD_NUMBER: _builtins.int
     BY_FIELD_NUMBER: _builtins.int
     PRESENT_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The dataset."""
     definition: _builtins.str
@@ -83,6 +84,8 @@ class Selection(_message.Message):
     """For a series: the length of a row. By default a day, or a week if the counts are weekly."""
     present: _builtins.bool
     """For contacts: only patients who are still in a ward at the end."""
+    as_of: _builtins.str
+    """Use only what had been reported by the end of this day, as YYYY-MM-DD."""
     @_builtins.property
     def code(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """ICD-10 codes, prefixes such as "J1*" or ranges such as "J09-J11"; SNOMED CT, LOINC or local codes."""
@@ -120,10 +123,11 @@ class Selection(_message.Message):
         episode_days: _builtins.int | None = ...,
         by: Global___Interval.ValueType = ...,
         present: _builtins.bool = ...,
+        as_of: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_episode_days", b"_episode_days", "episode_days", b"episode_days"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_episode_days", b"_episode_days", "ages", b"ages", "by", b"by", "code", b"code", "confirmed", b"confirmed", "definition", b"definition", "episode_days", b"episode_days", "facility", b"facility", "name", b"name", "place", b"place", "present", b"present", "since", b"since", "source", b"source", "until", b"until", "ward", b"ward"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_episode_days", b"_episode_days", "ages", b"ages", "as_of", b"as_of", "by", b"by", "code", b"code", "confirmed", b"confirmed", "definition", b"definition", "episode_days", b"episode_days", "facility", b"facility", "name", b"name", "place", b"place", "present", b"present", "since", b"since", "source", b"source", "until", b"until", "ward", b"ward"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__episode_days: _TypeAlias = _typing.Literal["episode_days"]  # noqa: Y015
     _WhichOneofArgType__episode_days: _TypeAlias = _typing.Literal["_episode_days", b"_episode_days"]  # noqa: Y015

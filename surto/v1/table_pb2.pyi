@@ -183,6 +183,9 @@ class Source(_message.Message):
     DATASET_FIELD_NUMBER: _builtins.int
     SELECTED_FIELD_NUMBER: _builtins.int
     DAYS_FIELD_NUMBER: _builtins.int
+    REPORTED_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    REPORTS_FIELD_NUMBER: _builtins.int
     file: _builtins.str
     """A CSV, TSV or xlsx file, gzipped or not, relative to the scenario file."""
     origin: _builtins.str
@@ -209,6 +212,14 @@ class Source(_message.Message):
     """What a cell that holds only a dash means: "zero" or "gap". Refused by default."""
     days: _builtins.int
     """Each row counts this many days, from its own date on. A dataset's weeks set it to 7."""
+    reported: _builtins.str
+    """The column with the date when each row became known. Rows may then share a time. With no `column`, each row is
+    one case.
+    """
+    as_of: _builtins.str
+    """Use only what had been reported by the end of this day, as YYYY-MM-DD. By default, the latest report. Days up to
+    it that have no row are zeros.
+    """
     @_builtins.property
     def columns(self) -> _containers.RepeatedCompositeFieldContainer[Global___Column]:
         """The data itself, in place of `file`."""
@@ -224,6 +235,10 @@ class Source(_message.Message):
     @_builtins.property
     def selected(self) -> _selection_pb2.Selection:
         """The selection that `columns` came from. Only a label."""
+
+    @_builtins.property
+    def reports(self) -> _containers.RepeatedCompositeFieldContainer[Global___Reports]:
+        """When the values in `columns` became known. A dataset sets it, in place of `reported`."""
 
     def __init__(
         self,
@@ -245,11 +260,57 @@ class Source(_message.Message):
         dataset: _selection_pb2.Selection | None = ...,
         selected: _selection_pb2.Selection | None = ...,
         days: _builtins.int = ...,
+        reported: _builtins.str = ...,
+        as_of: _builtins.str = ...,
+        reports: _abc.Iterable[Global___Reports] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["dataset", b"dataset", "selected", b"selected"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "columns", b"columns", "combine", b"combine", "dash", b"dash", "dataset", b"dataset", "dates", b"dates", "days", b"days", "decimal", b"decimal", "delimiter", b"delimiter", "encoding", b"encoding", "file", b"file", "interpolate", b"interpolate", "notes", b"notes", "origin", b"origin", "selected", b"selected", "sheet", b"sheet", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "column", b"column", "columns", b"columns", "combine", b"combine", "dash", b"dash", "dataset", b"dataset", "dates", b"dates", "days", b"days", "decimal", b"decimal", "delimiter", b"delimiter", "encoding", b"encoding", "file", b"file", "interpolate", b"interpolate", "notes", b"notes", "origin", b"origin", "reported", b"reported", "reports", b"reports", "selected", b"selected", "sheet", b"sheet", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Source: _TypeAlias = Source  # noqa: Y015
+
+@_typing.final
+class Reports(_message.Message):
+    """How one column of a series came to be known: a reporting triangle. The three lists have equal lengths. The changes
+    of a row that were reported by some day add up to the row's value as it was known on that day. Records that have no
+    report date are in the series, but not here.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    REPORTED_FIELD_NUMBER: _builtins.int
+    CHANGE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The column, such as "cases"."""
+    @_builtins.property
+    def date(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The date of the row that changed, as YYYY-MM-DD."""
+
+    @_builtins.property
+    def reported(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The day on which the change became known, as YYYY-MM-DD."""
+
+    @_builtins.property
+    def change(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """By how much the row changed. A downward revision is negative."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        date: _abc.Iterable[_builtins.str] | None = ...,
+        reported: _abc.Iterable[_builtins.str] | None = ...,
+        change: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "date", b"date", "name", b"name", "reported", b"reported"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Reports: _TypeAlias = Reports  # noqa: Y015
