@@ -12,9 +12,9 @@ from scipy import stats
 
 import surto
 from scenarios import ROOT, assert_says, curve, public, refusal, sir, solve
-from surto.inference.renewal import gamma_interval, with_less_transmission
-from surto.inference.scoring import LEVELS, NAMES, weighted_interval_score
 from surto.language import catalogue
+from surto.studies.forecast.renewal import gamma_interval, with_less_transmission
+from surto.studies.forecast.scoring import LEVELS, NAMES, weighted_interval_score
 from surto_client.situation import situation_scenario
 from surto_intake import sample
 
@@ -255,7 +255,7 @@ def test_the_situation_of_the_sample_hospital(embedded):
 
 
 def test_every_sentence_of_a_report_is_translated():
-    nodes = ast.walk(ast.parse((ROOT / "surto/studies/findings.py").read_text()))
+    nodes = ast.walk(ast.parse((ROOT / "surto/studies/forecast/findings.py").read_text()))
     texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     docstrings = {"A situation's figures in plain words.", "No forecast is certain."}
     assert {text for text in texts if " " in text and text.endswith(".")} - set(catalogue("pt")) == docstrings

@@ -17,14 +17,14 @@ from surto.monitor import Monitor
 from surto.scenario.schema import word_of
 from surto.scenario.setting import Setting, read_setting
 from surto.studies.calibration import Calibration
-from surto.studies.counts import Counts
+from surto.studies.forecast.counts import Counts
 from surto.studies.observations import Observations
 from surto.studies.study import count_option
 from surto.v1.scenario_pb2 import Scenario
 
 if TYPE_CHECKING:
     from surto.inference.prediction import Predictor
-    from surto.inference.trend import Trend
+    from surto.studies.forecast.trend import Trend
 
 PATHS = 4096
 
@@ -57,7 +57,7 @@ class FromSeries:
         self._trend: Trend | None = None
 
     def __call__(self, past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor) -> Outlook:
-        from surto.inference.trend import Trend
+        from surto.studies.forecast.trend import Trend
 
         cases, trend = past.values[:, 0], self._trend
         # A backtest's next origin only adds rows.
@@ -124,9 +124,9 @@ class FromModel:
     ) -> Outlook:
         from surto.inference.calibration import misfit_warnings
         from surto.inference.noise import observe
-        from surto.inference.occupancy import with_chance
         from surto.inference.prediction import Periods, Predictor, surviving
         from surto.inference.uncertainty import linear_intervals
+        from surto.studies.forecast.occupancy import with_chance
 
         observed, everything = self.observations(past), self.calibration.unknowns
         which = [each for each in everything if each.since < observed.times.max(initial=0) or each.since <= 0]

@@ -8,7 +8,7 @@ from surto.arrays import Floats, Table
 from surto.errors import ScenarioError
 from surto.monitor import Monitor
 from surto.result import Figure, Result
-from surto.studies.counts import Counts, read_counts
+from surto.studies.forecast.counts import Counts, read_counts
 from surto.studies.reduction import QUANTILES
 from surto.studies.study import Part, count_option, refuse_options
 from surto.v1.forecast_pb2 import SerialInterval
@@ -64,7 +64,7 @@ class Reproduction:
 
 
 def read_interval(given: SerialInterval, place: str) -> Floats:
-    from surto.inference.renewal import gamma_interval
+    from surto.studies.forecast.renewal import gamma_interval
 
     chances, has_law = np.array(given.chances), given.HasField("mean") or given.HasField("sd")
     if bool(len(chances)) == has_law:
@@ -86,7 +86,7 @@ def read_interval(given: SerialInterval, place: str) -> Floats:
 def rt_table(counts: Counts, interval: Floats, window: int) -> Table:
     from scipy.special import gammaincinv
 
-    from surto.inference.renewal import PRIOR_SHAPE, cori
+    from surto.studies.forecast.renewal import PRIOR_SHAPE, cori
 
     cases = counts.daily()
     ends = np.arange(window, len(cases))

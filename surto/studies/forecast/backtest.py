@@ -7,11 +7,11 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array, Floats, Table
 from surto.errors import ScenarioError
-from surto.inference.scoring import INTERVALS, LEVELS, NAMES, coverage, flat_baseline, weighted_interval_score
 from surto.monitor import Monitor
 from surto.result import Figure, Result
-from surto.studies.counts import Counts
-from surto.studies.forecasters import Outlook, require_enough
+from surto.studies.forecast.counts import Counts
+from surto.studies.forecast.forecasters import Outlook, require_enough
+from surto.studies.forecast.scoring import INTERVALS, LEVELS, NAMES, coverage, flat_baseline, weighted_interval_score
 from surto.studies.study import count_option
 from surto.v1.forecast_pb2 import Backtest
 

@@ -9,18 +9,18 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Ints, Table
 from surto.errors import ScenarioError, quote
-from surto.inference.scoring import LEVELS, NAMES
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.schema import word_of
 from surto.scenario.setting import read_setting
 from surto.scenario.sources import refuse_keys
-from surto.studies.backtest import forecasts_at, origins_of, scored
-from surto.studies.beds import BedsFromCases, bed_figures, check_beds, passed_by
-from surto.studies.counts import Counts, filled, read_counts
-from surto.studies.forecasters import FromModel, FromSeries, require_enough
+from surto.studies.forecast.backtest import forecasts_at, origins_of, scored
+from surto.studies.forecast.beds import BedsFromCases, bed_figures, check_beds, passed_by
+from surto.studies.forecast.counts import Counts, filled, read_counts
+from surto.studies.forecast.forecasters import FromModel, FromSeries, require_enough
+from surto.studies.forecast.reproduction import history_table
+from surto.studies.forecast.scoring import LEVELS, NAMES
 from surto.studies.observations import require_variable
-from surto.studies.reproduction import history_table
 from surto.studies.study import Part, as_array, count_option, plan_shards, refuse_options, share_of
 from surto.v1.scenario_pb2 import Scenario
 
@@ -117,7 +117,7 @@ class Forecast:
         return self._from_series(rng, monitor)
 
     def _from_series(self, rng: np.random.Generator, monitor: Monitor) -> Part:
-        from surto.inference.occupancy import by_day
+        from surto.studies.forecast.occupancy import by_day
 
         forecaster, cases, doubts = FromSeries(), self.counts.values[:, 0], []
         expected = forecasts_at(forecaster, self.counts, [len(cases) - 1], 1, self.seed, monitor)[0, 0, 0]

@@ -10,10 +10,10 @@ from surto.errors import ScenarioError
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.schema import word_of
-from surto.studies.counts import filled
-from surto.studies.findings import write_findings
-from surto.studies.forecast import Forecast
-from surto.studies.reproduction import current_rt, read_interval, rt_table
+from surto.studies.forecast.counts import filled
+from surto.studies.forecast.findings import write_findings
+from surto.studies.forecast.forecast import Forecast
+from surto.studies.forecast.reproduction import current_rt, read_interval, rt_table
 from surto.studies.study import Part, refuse_options
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.selection_pb2 import INTERVAL_WEEK
@@ -52,8 +52,8 @@ class Situation:
 
     def _intervene(self, part: Part, monitor: Monitor) -> Part:
         """For each week in which it could start: the least cut that is enough, or the greatest, and its chance."""
-        from surto.inference.occupancy import Use
-        from surto.inference.renewal import with_less_transmission
+        from surto.studies.forecast.occupancy import Use
+        from surto.studies.forecast.renewal import with_less_transmission
 
         forecast, days = self.forecast, np.arange(part["daily"].shape[1])
         capacities = np.array([kind.capacity if kind.HasField("capacity") else np.inf for kind in forecast.kinds])

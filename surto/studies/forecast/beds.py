@@ -9,11 +9,11 @@ from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote
 from surto.result import Figure
-from surto.studies.counts import Counts, filled
+from surto.studies.forecast.counts import Counts, filled
 from surto.v1.forecast_pb2 import Beds
 
 if TYPE_CHECKING:
-    from surto.inference.occupancy import Use
+    from surto.studies.forecast.occupancy import Use
 
 _FEWEST_DAYS = 14
 
@@ -51,7 +51,7 @@ class BedsFromCases:
                 raise ScenarioError(f"{problem}; give share and stay", f"{place}.beds.{kind.name}")
 
     def uses(self) -> list["Use"]:
-        from surto.inference.occupancy import Use, estimate_use
+        from surto.studies.forecast.occupancy import Use, estimate_use
 
         uses, cases = [], filled(self._counts.daily())
         for kind, column in zip(self._kinds, self._columns, strict=True):
