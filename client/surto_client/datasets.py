@@ -139,7 +139,10 @@ class Datasets:
         self._hospital.DefineCase(api.DefineCaseRequest(dataset=name, definition=message))
 
     def series(self, name: str, columns: Iterable[str] = ("cases",), *, suppress: int = 0, **filters: Any) -> Result:
-        """A result whose table `counts` has `date` and the columns. `filters` are those of a scenario's dataset."""
+        """A result whose table `counts` has `date` and the columns. `filters` are those of a scenario's dataset.
+
+        With `as_of`, a date, the counts are those that were known at the end of that day.
+        """
         fill(
             selection := Selection(), from_python({"name": name} | {k: v for k, v in filters.items() if v is not None})
         )

@@ -9,8 +9,10 @@ from epiweeks import Week
 from surto.errors import ScenarioError
 from surto.tables.cells import tidy
 from surto.tables.layout import fold
+from surto_intake.export_dates import infodengue_date, tabnet_dates
 from surto_intake.reading import Reading
 from surto_intake.records import NO_VERSION, Codes, Notification, Record
+from surto_intake.report_dates import stated_day
 from surto_intake.sheets import Calendar, Fields, Row, Table
 from surto_intake.tabular import take_rows
 from surto_intake.values import Unusable, codes_of, count_of, place_of, sunday_of
@@ -72,6 +74,8 @@ def read_tabnet(reading: Reading, table: Table, values: Fields) -> None:
     # A week with no case anywhere has no column.
     span = range(min(filter(None, weeks), default=1), max(filter(None, weeks), default=0) + 1)
     sundays: dict[int, dict[int, str]] = {}
+    stated = stated_day(values["reported"]) if "reported" in values else None
+    updates = tabnet_dates(table)
 
     def convert(cells: list[str]) -> list[Record]:
         is_year = re.fullmatch("(19|20)[0-9]{2}", cells[0])
@@ -89,8 +93,9 @@ def read_tabnet(reading: Reading, table: Table, values: Fields) -> None:
             elif fold(label) != "total" and cell and (cases := count_of(cell, "count")):
                 reading.tally("case(s) have no week of the file's year, and are not counted", cases)
         first = reading.key(source, str(codes), year, place or cells[0] * bool(is_place))
+        reported = stated or updates.get(int(year)) or updates.get(None)
         return [
-            Notification(first + week, NO_VERSION, source, days[week], 7, cases, *codes, place)
+            Notification(first + week, NO_VERSION, source, days[week], 7, cases, *codes, place, None, reported)
             for week, cases in counts.items()
         ]
 
@@ -136,6 +141,7 @@ def read_infodengue(reading: Reading, table: Table, values: Fields, name: str) -
         "id": "id",
         "model": "versao_modelo",
     }
+    reported = stated_day(values["reported"]) if "reported" in values else infodengue_date(table)
 
     def convert(row: Fields) -> list[Record]:
         day = date.fromisoformat(calendar.required(row["day"], "data_iniSE")[:10])
@@ -149,6 +155,6 @@ def read_infodengue(reading: Reading, table: Table, values: Fields, name: str) -
             raise ScenarioError("it does not show its town; give place under values in a map")
         version = int(row["model"].replace("-", "")) if re.fullmatch(r"\d{4}-\d\d-\d\d", row["model"]) else NO_VERSION
         key, cases = reading.key("infodengue", str(codes), place, str(day)), count_of(row["cases"], "casos")
-        return [Notification(key, version, "infodengue", str(day), 7, cases, *codes, place)]
+        return [Notification(key, version, "infodengue", str(day), 7, cases, *codes, place, reported=reported)]
 
     take_rows(reading, table, columns, convert)

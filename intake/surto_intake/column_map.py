@@ -13,27 +13,28 @@ from surto.tables import dates
 from surto.tables.options import ReadOptions
 from surto.tables.text import decode, read_bytes
 from surto.v1.column_map_pb2 import ROW_KIND_DAILY_COUNTS, ROW_KIND_WEEKLY_COUNTS, ColumnMap, Role, TableMap
+from surto_intake.report_dates import stated_day
 from surto_intake.sheets import Sheet, Table
 
 _PERSON = ("sex", "birth_date", "place")
 _STAY = ("admitted", "discharged", "facility", "ward")
-_COUNTS = (("date", "count"), ("code", "place", "facility", "updated"))
+_COUNTS = (("date", "count"), ("code", "place", "facility", "updated", "reported"))
 # For each kind of row: the roles that it must have, and those that it may.
 ROLES = {
     "cases": (
         ("date",),
-        ("id", "patient", "encounter", "code", "status", "age", "age_unit", "updated", *_PERSON, *_STAY),
+        ("id", "patient", "encounter", "code", "status", "age", "age_unit", "updated", "reported", *_PERSON, *_STAY),
     ),
     "patients": (("patient",), ("updated", *_PERSON)),
-    "encounters": (("admitted",), ("id", "patient", "kind", "status", "updated", *_STAY)),
+    "encounters": (("admitted",), ("id", "patient", "kind", "status", "updated", "reported", *_STAY)),
     "stays": (("patient", "ward", "admitted"), ("id", "encounter", "updated", *_STAY)),
-    "lab_results": (("patient", "date", "code", "result"), ("id", "encounter", "status", "updated")),
+    "lab_results": (("patient", "date", "code", "result"), ("id", "encounter", "status", "updated", "reported")),
     "daily_counts": _COUNTS,
     "weekly_counts": _COUNTS,
     "beds": (("ward", "count"), ("facility", "updated")),
 }
 # What a map may say of a TabNet or InfoDengue file.
-LABELS = ("code", "place", "year")
+LABELS = ("code", "place", "year", "reported")
 
 _USUAL = {
     "date": r"(date (of )?)?(symptoms? )?onset( date)?"
@@ -51,6 +52,12 @@ _USUAL = {
     "ward": r"ward|enfermaria|setor",
 }
 _DAY, _COUNT = r"date|day|week|data|dia|semana", r"(new )?(cases|admissions)|count|casos( novos)?|internacoes"
+# Headings of report dates, the best first: a record is not visible until it is entered.
+_REPORTED = (
+    r"(data|dt) (d[ae] )?digita(cao)?|digitado em|date entered|date of data entry|data entry date",
+    r"(date (of )?)?report(ed)?|report(ed|ing)? date|reported (on|at)",
+    r"(date (of )?)?notifi(cation|ed)|notifi(cation|ed) date|(data|dt) (d[ae] )?notific(acao)?|notificado em",
+)
 _TRIED_ROWS = 20_000
 
 
@@ -81,6 +88,9 @@ def check_map(column_map: ColumnMap) -> None:
                 raise ScenarioError(f"{quote(role)} is given twice; keep one", place)
         for role in set(needed) - set(roles):
             raise ScenarioError(f"rows of {kind_of(entry)} need a column for {role}", f"{place}.columns")
+        for value in entry.values:
+            if value.name == "reported":
+                stated_day(value.text, f"{place}.values")
         if (entry.discarded or entry.suspected) and "status" not in roles:
             raise ScenarioError("discarded and suspected need a column for status", f"{place}.columns")
         if not entry.columns and (entry.rows or entry.patient_system or entry.drop_duplicates or entry.query):
@@ -104,12 +114,32 @@ def guess_map(sheet: Sheet) -> tuple[Table, TableMap] | None:
         if any(role.name == "id" for role in entry.columns) and not _has_one_row_each(table, _USUAL["id"]):
             entry = _entry(table, {role: pattern for role, pattern in _USUAL.items() if role != "id"})
             entry.drop_duplicates = True
+        entry.columns.extend(_report_column(table))
         return table, entry
     if table := sheet.table_where(lambda folded: None not in (_only(folded, _DAY), _only(folded, _COUNT))):
         entry = _entry(table, {"date": _DAY, "count": _COUNT} | {role: _USUAL[role] for role in ("code", "place")})
         entry.rows = ROW_KIND_WEEKLY_COUNTS if _is_weekly(table) else ROW_KIND_DAILY_COUNTS
+        entry.columns.extend(_report_column(table))
         return table, entry
     return None
+
+
+def _report_column(table: Table) -> list[Role]:
+    """The role `reported`, if a column has a usual heading for it and holds dates."""
+    for pattern in _REPORTED:
+        place = _only(table.folded, pattern)
+        if place is None:
+            continue
+        texts = {text for text, _ in _column(table, pattern)}
+        if any(dates.moment(text, "day_first") or dates.moment(text, "month_first") for text in texts):
+            return [Role(name="reported", text=table.header[place])]
+    return []
+
+
+def count_heading(table: Table) -> str | None:
+    """The heading of a column that looks like a count of cases."""
+    place = _only(table.folded, _COUNT)
+    return None if place is None else table.header[place]
 
 
 def _only(folded: list[str], pattern: str) -> int | None:

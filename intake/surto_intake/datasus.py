@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from surto.tables.numbers import DASHES
 from surto_intake.reading import Reading
 from surto_intake.records import (
     CONFIRMED,
@@ -18,6 +19,7 @@ from surto_intake.records import (
     Record,
     Stay,
 )
+from surto_intake.report_dates import ReportDates
 from surto_intake.sheets import Calendar, Fields, Table
 from surto_intake.tabular import take_rows
 from surto_intake.values import (
@@ -89,17 +91,31 @@ def _onset(row: Fields, calendar: Calendar, is_chronic: bool = False) -> tuple[s
     return onset, notified
 
 
+def _entry_dates(reading: Reading, calendar: Calendar) -> ReportDates:
+    return ReportDates(reading, calendar, "DT_DIGITA", "count as known from DT_NOTIFIC")
+
+
+def _reported(row: Fields, entries: ReportDates, onset: str, notified: str) -> str | None:
+    """The day of data entry, or else of notification. `notified` is the onset if the row has no DT_NOTIFIC."""
+    entered = entries.read(row["DT_DIGITA"], onset)
+    if entered:
+        return entered
+    is_notified = row["DT_NOTIFIC"] and row["DT_NOTIFIC"] not in DASHES
+    return notified if is_notified else None
+
+
 def _by_heading(*headings: str) -> dict[str, str]:
     return {heading: heading for heading in headings}
 
 
 def read_sinan(reading: Reading, table: Table) -> None:
     columns = _by_heading("ID_AGRAVO", "NU_NOTIFIC", "DT_NOTIFIC", "DT_SIN_PRI", "ID_MUNICIP", "ID_MN_RESI")
-    columns |= _by_heading("ID_UNIDADE", "CS_SEXO", "NU_IDADE_N", "CLASSI_FIN")
+    columns |= _by_heading("ID_UNIDADE", "CS_SEXO", "NU_IDADE_N", "CLASSI_FIN", "DT_DIGITA")
     if not table.has("DT_SIN_PRI"):
         columns["DT_SIN_PRI"] = "DT_DIAG" if table.has("DT_DIAG") else "DT_NOTIFIC"
         reading.note(f"{reading.where} has no DT_SIN_PRI, so its cases are dated by {columns['DT_SIN_PRI']}")
     calendar = Calendar(table, ["DT_NOTIFIC", columns["DT_SIN_PRI"]], "day_first")
+    entries = _entry_dates(reading, calendar)
     reading.has_nameless_rows |= not table.has("NU_NOTIFIC")
 
     def convert(row: Fields) -> list[Record]:
@@ -122,9 +138,21 @@ def read_sinan(reading: Reading, table: Table) -> None:
         else:
             key, _ = number(*origin, unit, onset, str((coded, sex, place)))
         code, facility = _RECLASSIFIED.get((family, verdict or 0), disease), reading.facility(unit)
-        return [
-            Diagnosis(key, NO_VERSION, "sinan", status, onset, code, facility=facility, sex=sex, age=age, place=place)
-        ]
+        reported = _reported(row, entries, onset, notified)
+        case = Diagnosis(
+            key,
+            NO_VERSION,
+            "sinan",
+            status,
+            onset,
+            code,
+            facility=facility,
+            sex=sex,
+            age=age,
+            place=place,
+            reported=reported,
+        )
+        return [case]
 
     with reading.numbering() as number:
         take_rows(reading, table, columns, convert)
@@ -133,8 +161,9 @@ def read_sinan(reading: Reading, table: Table) -> None:
 def read_sivep(reading: Reading, table: Table) -> None:
     days = ("DT_NOTIFIC", "DT_SIN_PRI", "DT_INTERNA", "DT_EVOLUCA", "DT_ENTUTI", "DT_SAIDUTI")
     columns = _by_heading(*days, "NU_NOTIFIC", "CO_MUN_RES", "CO_UNI_NOT", "CS_SEXO", "NU_IDADE_N", "TP_IDADE")
-    columns |= _by_heading("CLASSI_FIN", "HOSPITAL")
+    columns |= _by_heading("CLASSI_FIN", "HOSPITAL", "DT_DIGITA")
     calendar = Calendar(table, days, "day_first")
+    entries = _entry_dates(reading, calendar)
     reading.has_nameless_rows |= not table.has("NU_NOTIFIC")
 
     def convert(row: Fields) -> list[Record]:
@@ -147,16 +176,32 @@ def read_sivep(reading: Reading, table: Table) -> None:
         else:
             key, _ = number("sivep", notified, onset, unit, str((age, sex, place)))
         codes, status = Codes(_SRAG_CODES.get(verdict or 0), other_code="srag"), CONFIRMED if verdict else SUSPECTED
-        records: list[Record] = [
-            Diagnosis(key, NO_VERSION, "sivep", status, onset, *codes, None, key, facility, None, sex, age, place)
-        ]
+        reported = _reported(row, entries, onset, notified)
+        case = Diagnosis(
+            key,
+            NO_VERSION,
+            "sivep",
+            status,
+            onset,
+            *codes,
+            None,
+            key,
+            facility,
+            None,
+            sex,
+            age,
+            place,
+            reported=reported,
+        )
+        records: list[Record] = [case]
         try:
-            records += admission(row, key, unit, onset, age, place)
+            records += admission(row, case, unit, onset)
         except Unusable:
             reading.tally("case(s) have impossible dates of admission or discharge, and count as cases but not in beds")
         return records
 
-    def admission(row: Fields, key: int, unit: str, onset: str, age: int | None, place: str | None) -> list[Record]:
+    def admission(row: Fields, case: Diagnosis, unit: str, onset: str) -> list[Record]:
+        key = case.key
         started, ended, entered, left = (calendar.moment(row[name], name) for name in days[2:])
         if started is None or _number(row["HOSPITAL"]) == 2:
             return []
@@ -166,7 +211,8 @@ def read_sivep(reading: Reading, table: Table) -> None:
         if entered and (ward := reading.ward(unit, "UTI")):
             stays.append(Stay(key, NO_VERSION, None, key, ward, entered, checked_end(entered, left or ended), 0))
         stay = (INPATIENT, started, ended, reading.facility(unit), len(stays))
-        return [Encounter(key, NO_VERSION, "sivep", VALID, None, *stay, age=age, place=place), *stays]
+        encounter = Encounter(key, NO_VERSION, "sivep", VALID, None, *stay, 0, case.age, case.place, case.reported)
+        return [encounter, *stays]
 
     with reading.numbering() as number:
         take_rows(reading, table, columns, convert)

@@ -9,7 +9,7 @@ from functools import partial
 from surto.errors import ScenarioError, quote
 from surto.v1.column_map_pb2 import ColumnMap, TableMap
 from surto_intake import aggregates, datasus
-from surto_intake.column_map import guess_map, kind_of, options_of
+from surto_intake.column_map import count_heading, guess_map, kind_of, options_of
 from surto_intake.dbase import dbase_sheet, is_dbase
 from surto_intake.fhir_files import read_fhir
 from surto_intake.hl7 import Hl7
@@ -143,10 +143,17 @@ class _Files:
         return None
 
     def _read_guessed(self, table: Table, guess: TableMap, entry: TableMap) -> None:
+        stated = {role.name for role in entry.values}
+        if "reported" in stated and guess.columns[-1].name == "reported":
+            del guess.columns[-1]
         roles = ", ".join(f"{role.name}: {quote(role.text)}" for role in guess.columns)
         self._reading.note(f"{self._reading.where} was read as {kind_of(guess)}, with {roles}; a map can say otherwise")
+        counted = count_heading(table)
+        if counted and kind_of(guess) == "cases":
+            advice = f"if {quote(counted)} is a count, import it with a map that has rows: daily_counts"
+            self._reading.note(f"{self._reading.where}: each row was taken as one case; {advice}")
         guess.values.extend(entry.values)
-        read_mapped(self._reading, table, guess)
+        read_mapped(self._reading, table, guess, is_guess=True)
 
     def finish(self) -> None:
         omop = Omop(self._reading)

@@ -149,6 +149,15 @@ class Fhir:
             raise Unusable("its subject is not a reference to a patient")
         return patient
 
+    def _reported(self, resource: Json, name: str) -> str | None:
+        """The day in the element `name`. meta.lastUpdated is no report date: each edit and bulk load moves it."""
+        try:
+            moment = _moment(resource.get(name), name)
+        except (Unusable, TypeError):
+            self._reading.tally(f"resource(s) have no usable day in {name}, and are kept with no report date")
+            return None
+        return moment and moment[:10]
+
     def _organization(self, resource: Json, key: int, version: int) -> list[Record]:
         code = next((each.get("value") for each in resource.get("identifier", ())), None) or resource.get("id", "")
         return [
@@ -233,7 +242,8 @@ class Fhir:
         if not any(codes := _codes(resource.get("code"))):
             raise Unusable("it has no code")
         links = self._subject(resource), encounter
-        return [Diagnosis(key, version, HOSPITAL, status, day and day[:10], *codes, *links)]
+        reported = self._reported(resource, "recordedDate")
+        return [Diagnosis(key, version, HOSPITAL, status, day and day[:10], *codes, *links, reported=reported)]
 
     def _observation(self, resource: Json, key: int, version: int) -> list[Record]:
         categories = _words(*resource.get("category", ()))
@@ -258,6 +268,6 @@ class Fhir:
         value = float(amount["value"]) if abs(amount.get("value", 1e301)) < 1e300 else None
         links = self._subject(resource), self._link("Encounter", resource.get("encounter"))
         codes = codes._replace(snomed=found or codes.snomed)
-        return [
-            LabResult(key, version, VALID, day[:10], *codes, *links, positive, value, label(amount.get("unit", "")))
-        ]
+        unit = label(amount.get("unit", ""))
+        result = LabResult(key, version, VALID, day[:10], *codes, *links, positive, value, unit)
+        return [result.reported_on(self._reported(resource, "issued"))]

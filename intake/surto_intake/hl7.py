@@ -68,18 +68,28 @@ class Hl7:
         if not stamped:
             raise Unusable("it has no time of sending, in MSH-7")
         version, records = stamped[0][0].instant(stamped[0][1]), list[Record]()
+        sent = self._day_sent(*stamped[0])
         for group in _by_patient(message):
             patient = self._patient(group[0], version)
             records.append(patient)
             if kind == "ORU":
-                records += self._results(message, group, patient.key, version)
+                records += self._results(message, group, patient.key, version, sent)
             elif event in _MERGES:
                 records += self._merges(group, patient.key)
             elif event in _ACTIONS:
-                records += self._visit(message, group, event, patient.key, version)
+                records += self._visit(message, group, event, patient.key, version, sent)
         if not records:
             raise Unusable("it has no PID segment")
         return records
+
+    def _day_sent(self, segment: Segment, field: int) -> str | None:
+        """The report date of all that a message says. OBR-22 is not used: a result is not seen until it is sent."""
+        try:
+            moment = segment.moment(field)
+        except Unusable:
+            self._reading.tally("message(s) have an impossible time of sending, and give no report date")
+            return None
+        return moment and moment[:10]
 
     def _identifiers(self, segment: Segment, *fields: int) -> list[int]:
         """The medical record number first."""
@@ -108,7 +118,9 @@ class Hl7:
         number = pv1(19).strip('"') or pid(18).strip('"')
         return self._key("visit", message.header(4), number) if number else self._key("visits of", str(patient))
 
-    def _visit(self, message: Message, group: list[Segment], event: str, patient: int, version: int) -> list[Record]:
+    def _visit(
+        self, message: Message, group: list[Segment], event: str, patient: int, version: int, sent: str | None
+    ) -> list[Record]:
         pv1 = next((segment for segment in group if segment.name == "PV1"), Segment("PV1", message.marks))
         action, evn = _ACTIONS[event], message.first("EVN")
         if action == visits.UPDATE and (pv1(2) in ("N", "P") or not any([pv1(3), pv1(19), pv1(44)])) and not pv1(44):
@@ -142,14 +154,16 @@ class Hl7:
         )
         visit = self._visit_key(message, group[0], pv1, patient)
         key = self._key("event", str((version, visit, patient, facts)), message.header(10))
-        return [VisitEvent(key, version, visit, patient, *facts)]
+        return [VisitEvent(key, version, visit, patient, *facts, sent)]
 
     @staticmethod
     def _diagnosis(dg1: Segment) -> tuple[str, str, str | None, Codes]:
         day, status = dg1.moment(5), SUSPECTED if dg1(6) in ("A", "W") else CONFIRMED
         return dg1(21), status, day and day[:10], _codes(dg1, 3, dg1(2))
 
-    def _results(self, message: Message, group: list[Segment], patient: int, version: int) -> Iterator[Record]:
+    def _results(
+        self, message: Message, group: list[Segment], patient: int, version: int, sent: str | None
+    ) -> Iterator[Record]:
         pv1 = next((segment for segment in group if segment.name == "PV1"), Segment("PV1", message.marks))
         visit = self._visit_key(message, group[0], pv1, patient) if pv1(19) else None
         starts = [i for i, segment in enumerate(group) if segment.name == "OBR"]
@@ -172,7 +186,8 @@ class Hl7:
                     self._reading.tally("result(s) are pending, cancelled or entered in error, and are not counted")
                     yield LabResult(key, version, VOID)
                 elif obx(11) != "U" or obx(5):  # U only makes the result that is already here final.
-                    yield self._result(obx, LabResult(key, version, VALID, day and day[:10], *codes, patient, visit))
+                    result = LabResult(key, version, VALID, day and day[:10], *codes, patient, visit)
+                    yield self._result(obx, result).reported_on(sent)
 
     @staticmethod
     def _result(obx: Segment, result: LabResult) -> LabResult:

@@ -29,10 +29,12 @@ from surto_intake.records import (
     Record,
     Stay,
 )
+from surto_intake.report_dates import ReportDates, stated_day
 from surto_intake.sheets import Calendar, Fields, Table
 from surto_intake.tabular import take_cells
 from surto_intake.values import (
     Unusable,
+    change_of,
     checked_end,
     codes_of,
     count_of,
@@ -55,19 +57,26 @@ _DATED = ("date", "admitted", "discharged", "birth_date", "updated")
 _ALL_ROLES = {role for needed, optional in ROLES.values() for role in (*needed, *optional)}
 
 
-def read_mapped(reading: Reading, table: Table, entry: TableMap) -> None:
+def read_mapped(reading: Reading, table: Table, entry: TableMap, is_guess: bool = False) -> None:
     with reading.numbering() as number:
-        take_cells(reading, table, None, _Mapped(reading, table, entry, number).row)
+        take_cells(reading, table, None, _Mapped(reading, table, entry, number, is_guess).row)
 
 
 class _Mapped:
-    def __init__(self, reading: Reading, table: Table, entry: TableMap, number: Callable[..., tuple[int, int]]) -> None:
+    def __init__(
+        self, reading: Reading, table: Table, entry: TableMap, number: Callable[..., tuple[int, int]], is_guess: bool
+    ) -> None:
         self._reading, self._entry, self._number, self._kind = reading, entry, number, kind_of(entry)
         self._headings = defaultdict(str, {role.name: role.text for role in entry.columns})
         self._pick = table.picker(dict(self._headings))
         self._fixed = dict.fromkeys(_ALL_ROLES - set(self._headings), "") | {r.name: r.text for r in entry.values}
-        self._given = sorted(f"{role.name}={role.text}" for role in entry.values)
-        self._calendar = Calendar(table, [self._headings[role] for role in _DATED if role in self._headings])
+        # These go into keys, and a row is the same row whichever export reports it.
+        self._given = sorted(f"{role.name}={role.text}" for role in entry.values if role.name != "reported")
+        self._has_report_column = "reported" in self._headings
+        self._stated_day = stated_day(self._fixed["reported"]) if self._fixed.get("reported") else None
+        dated = [self._headings[role] for role in _DATED if role in self._headings]
+        self._calendar = Calendar(table, dated, spare=[self._headings["reported"]] if self._has_report_column else [])
+        self._reports = ReportDates(reading, self._calendar, "report date", "are kept without it", not is_guess)
         self._order = sorted(range(len(table.header)), key=table.folded.__getitem__)
         self._statuses = dict.fromkeys(map(fold, entry.suspected or _SUSPECTED), SUSPECTED)
         self._statuses |= dict.fromkeys(map(fold, entry.discarded or (*_DISCARDED, *_DISCARDED_TOO)), DISCARDED)
@@ -98,6 +107,11 @@ class _Mapped:
             fate = "are added to it" if version == NO_VERSION else "only the last to be updated counts"
             self._reading.tally(f"row(s) share their {shared} with an earlier one, and {fate}")
         return key if version == NO_VERSION else self._reading.key(self._kind, subject)
+
+    def _reported(self, row: Fields, own_day: str | None) -> str | None:
+        if not self._has_report_column:
+            return self._stated_day
+        return self._reports.read(row["reported"], own_day)
 
     def _status(self, text: str) -> str:
         if text not in self._seen_statuses:
@@ -152,11 +166,12 @@ class _Mapped:
             reading.tally("row(s) have an age that cannot be read, and are kept without it")
         records: list[Record] = [self._person(row, patient, version, born)] if patient else []
         encounter, facility, place = self._link(row), reading.facility(row["facility"]), place_of(row["place"])
+        reported = self._reported(row, day)
         if row["admitted"]:
             try:
                 span, own = self._span(row), encounter or key
                 admission = Encounter(
-                    own, version, HOSPITAL, VALID, patient, INPATIENT, *span, facility, 0, 0, age, place
+                    own, version, HOSPITAL, VALID, patient, INPATIENT, *span, facility, 0, 0, age, place, reported
                 )
                 records += self._admission(row, admission)
                 encounter = own
@@ -165,7 +180,8 @@ class _Mapped:
                     "case(s) have impossible dates of admission or discharge, and count as cases but not in beds"
                 )
         links = patient, encounter, facility, reading.ward(row["facility"], row["ward"])
-        records.append(Diagnosis(key, version, HOSPITAL, status, day, *codes, *links, sex_of(row["sex"]), age, place))
+        who = sex_of(row["sex"]), age, place
+        records.append(Diagnosis(key, version, HOSPITAL, status, day, *codes, *links, *who, reported=reported))
         return records
 
     def _encounters(self, row: Fields, cells: list[str], version: int) -> list[Record]:
@@ -176,7 +192,10 @@ class _Mapped:
         if fold(row["kind"]) not in _KINDS:
             self._reading.tally("row(s) have a kind that is not inpatient, emergency or outpatient, and take no bed")
         kind, facility = _KINDS.get(fold(row["kind"]), OUTPATIENT), self._reading.facility(row["facility"])
-        encounter = Encounter(key, version, HOSPITAL, VALID, self._patient(row), kind, *self._span(row), facility)
+        patient = self._patient(row)
+        started, ended = self._span(row)
+        reported = self._reported(row, started[:10])
+        encounter = Encounter(key, version, HOSPITAL, VALID, patient, kind, started, ended, facility, reported=reported)
         return self._admission(row, encounter)
 
     def _stays(self, row: Fields, cells: list[str], version: int) -> list[Record]:
@@ -197,7 +216,8 @@ class _Mapped:
         day, positive = self._calendar.required(row["date"], "date")[:10], outcome_of([row["result"]], None, False)[0]
         if positive is None:
             self._reading.tally("result(s) are neither positive nor negative")
-        return [LabResult(key, version, VALID, day, *codes, self._patient(row, True), self._link(row), positive)]
+        result = LabResult(key, version, VALID, day, *codes, self._patient(row, True), self._link(row), positive)
+        return [result.reported_on(self._reported(row, day))]
 
     def _daily_counts(self, row: Fields, cells: list[str], version: int, days: int = 1) -> list[Record]:
         day = date.fromisoformat(self._calendar.required(row["date"], "date")[:10])
@@ -205,12 +225,20 @@ class _Mapped:
             self._reading.tally("week(s) are not dated on a Sunday, and go to the epidemiological week of their date")
             day = sunday_of(day)
         codes, place, source = codes_of(row["code"]), place_of(row["place"]), self._kind
-        key = self._summed_key(version, "date, code and place", str((day, codes, place, row["facility"])))
-        gap = Notification(
-            key, version, source, str(day), days, None, *codes, place, self._reading.facility(row["facility"])
-        )
+        subject = str((day, codes, place, row["facility"]))
+        key = self._summed_key(version, "date, code and place", subject)
+        reported = self._reported(row, str(day))
+        cell = None
+        if version != NO_VERSION:
+            updated = self._calendar.required(row["updated"], "time of update")[:10]
+            reported = max(updated, reported or updated)
+        elif self._has_report_column:
+            cell, _ = self._number(self._kind, subject, "reported", reported or "")
+        facility = self._reading.facility(row["facility"])
+        gap = Notification(key, version, source, str(day), days, None, *codes, place, facility, reported, cell)
+        read_count = count_of if cell is None else change_of
         try:
-            return [gap._replace(cases=count_of(row["count"], "count"))]
+            return [gap._replace(cases=read_count(row["count"], "count"))]
         except Unusable as reason:
             raise Unusable(str(reason), [gap]) from None
 

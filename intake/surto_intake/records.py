@@ -2,6 +2,7 @@
 
 Keys are keyed hashes. Days are YYYY-MM-DD and moments YYYY-MM-DD HH:MM:SS, in local time as written.
 Of two records with one key the higher `version` stands. With no version, the one that came later does.
+`reported` is the day on which a record became known, if its source says. The earliest of its versions' stands.
 """
 
 from typing import NamedTuple
@@ -89,6 +90,7 @@ class Encounter(NamedTuple):
     own_diagnoses: int = 0
     age: int | None = None
     place: str | None = None
+    reported: str | None = None
 
 
 class Stay(NamedTuple):
@@ -124,6 +126,7 @@ class Diagnosis(NamedTuple):
     age: int | None = None
     place: str | None = None
     part: int | None = None
+    reported: str | None = None
 
 
 class LabResult(NamedTuple):
@@ -142,10 +145,16 @@ class LabResult(NamedTuple):
     positive: bool | None = None
     value: float | None = None
     unit: str | None = None
+    reported: str | None = None
+
+    def reported_on(self, day: str | None) -> "LabResult":
+        """This result with its report date. One that says nothing yet gets none, so a later version's date stands."""
+        is_usable = self.positive is not None or self.value is not None
+        return self._replace(reported=day) if is_usable else self
 
 
 class Notification(NamedTuple):
-    """A count of cases over `days` days from `day`."""
+    """A count of cases over `days` days from `day`. Its earlier versions are kept."""
 
     key: int
     version: int
@@ -160,6 +169,10 @@ class Notification(NamedTuple):
     other_code: str | None = None
     place: str | None = None
     facility: int | None = None
+    # The day from which this version was known. None takes the day of import, except in a reporting triangle.
+    reported: str | None = None
+    # For a row of a reporting triangle: a key for what it counts and when that was reported.
+    cell: int | None = None
 
 
 class VisitEvent(NamedTuple):
@@ -178,6 +191,7 @@ class VisitEvent(NamedTuple):
     ward: int | None
     # JSON: a list of [action, status, day, codes].
     diagnoses: str | None
+    reported: str | None = None
 
 
 Record = Alias | Facility | Ward | Beds | Patient | Encounter | Stay | Diagnosis | LabResult | Notification | VisitEvent

@@ -110,8 +110,10 @@ class Table:
 class Calendar:
     """Reads a table's dates. At the first that could have the day or the month first, its columns are searched."""
 
-    def __init__(self, table: Table, headings: Iterable[str], usual: str = "") -> None:
+    def __init__(self, table: Table, headings: Iterable[str], usual: str = "", spare: Iterable[str] = ()) -> None:
+        """The columns in `spare` are searched only if those in `headings` do not show the order."""
         self._table, self._headings, self._usual = table, list(filter(table.has, headings)), usual
+        self._spare = list(filter(table.has, spare))
         self._order = table.sheet.options.dates
         self._is_stated = bool(self._order)
         self.moment = lru_cache(2**15)(self._moment)
@@ -138,12 +140,21 @@ class Calendar:
         return checked_moment(moment, what)
 
     def _search(self) -> str:
-        places = list(map(self._table.place_of, self._headings))
-        cells = (row[place] for _, row in self._table.rows(self._headings) for place in places if place < len(row))
-        if order := next(filter(None, map(_order_shown, cells)), self._usual):
-            return order
+        if self._found_order:
+            return self._found_order
         advice = "add dates: day_first or dates: month_first to the map"
         raise ScenarioError(f"its dates could have the day or the month first; {advice}")
+
+    @cached_property
+    def _found_order(self) -> str:
+        return self._order_in(self._headings) or self._order_in(self._spare) or self._usual
+
+    def _order_in(self, headings: list[str]) -> str:
+        if not headings:
+            return ""
+        places = list(map(self._table.place_of, headings))
+        cells = (row[place] for _, row in self._table.rows(headings) for place in places if place < len(row))
+        return next(filter(None, map(_order_shown, cells)), "")
 
 
 def _order_shown(text: str) -> str:

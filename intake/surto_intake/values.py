@@ -114,6 +114,13 @@ def count_of(text: str, what: str) -> int:
     return int(digits)
 
 
+def change_of(text: str, what: str) -> int:
+    """A count, or a negative correction."""
+    if text[:1] in ("-", "\N{MINUS SIGN}") and text[1:2].isdigit():
+        return -count_of(text[1:], what)
+    return count_of(text, what)
+
+
 def is_intensive(ward_name: str) -> bool:
     name = fold(ward_name)
     return bool(_INTENSIVE.search(name)) and not _STEP_DOWN.search(name)

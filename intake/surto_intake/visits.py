@@ -8,6 +8,7 @@ from surto_intake.keys import Keys
 from surto_intake.records import (
     CANCELLED,
     HOSPITAL,
+    INPATIENT,
     MOST_PARTS,
     NO_VERSION,
     OUTPATIENT,
@@ -29,6 +30,8 @@ CANCEL_ADMIT, CANCEL_TRANSFER, CANCEL_DISCHARGE = "cancel_admit", "cancel_transf
 class _Visit:
     patient: int
     started: str
+    # The day of the first message, or of the one that made the visit an admission.
+    reported: str | None
     status: str = VALID
     kind: str | None = None
     ended: str | None = None
@@ -36,8 +39,12 @@ class _Visit:
     first_ward: int | None = None
     transfers: list[tuple[str, int]] = field(default_factory=list)
     diagnoses: dict[Codes, tuple[str, str | None]] = field(default_factory=dict)
+    # The day of the first message that had each diagnosis.
+    diagnosed: dict[Codes, str | None] = field(default_factory=dict)
 
     def apply(self, event: VisitEvent) -> None:
+        if event.kind == INPATIENT and self.kind != INPATIENT:
+            self.reported = event.reported
         self.patient, self.started = event.patient, event.admitted or self.started
         self.kind, self.facility = event.kind or self.kind, self.facility or event.facility
         if event.action == CANCEL_ADMIT:
@@ -53,8 +60,12 @@ class _Visit:
         elif event.action == ADMIT and self.status == CANCELLED:
             self.status, self.started, self.ended = VALID, event.happened, None
             self.first_ward, self.transfers, self.diagnoses = None, [], {}
+            self.reported = event.reported
+            self.diagnosed = {}
         self._place(event)
         self._diagnose(json.loads(event.diagnoses or "[]"))
+        for codes in self.diagnoses:
+            self.diagnosed.setdefault(codes, event.reported)
 
     def _place(self, event: VisitEvent) -> None:
         if event.ward is None:
@@ -90,11 +101,22 @@ class _Visit:
         ]
         stays = [Stay(key + i, NO_VERSION, self.patient, key, *span, i) for i, span in enumerate(spans[:MOST_PARTS])]
         diagnoses = [
-            Diagnosis(key + i, NO_VERSION, HOSPITAL, status, day, *codes, self.patient, key, part=i)
+            Diagnosis(
+                key + i,
+                NO_VERSION,
+                HOSPITAL,
+                status,
+                day,
+                *codes,
+                self.patient,
+                key,
+                part=i,
+                reported=self.diagnosed[codes],
+            )
             for i, (codes, (status, day)) in enumerate(list(self.diagnoses.items())[:MOST_PARTS])
         ]
         facts = (self.patient, self.kind or OUTPATIENT, self.started, ended, self.facility, len(stays), len(diagnoses))
-        return [Encounter(key, NO_VERSION, HOSPITAL, self.status, *facts), *stays, *diagnoses]
+        return [Encounter(key, NO_VERSION, HOSPITAL, self.status, *facts, reported=self.reported), *stays, *diagnoses]
 
 
 def replay(events: Sequence[VisitEvent], key: Keys) -> list[Record]:
@@ -104,7 +126,7 @@ def replay(events: Sequence[VisitEvent], key: Keys) -> list[Record]:
         last = visits[-1] if visits else None
         is_another = last and event.action == ADMIT and last.ended and event.happened >= last.ended
         if last is None or is_another:
-            visits.append(_Visit(event.patient, event.admitted or event.happened))
+            visits.append(_Visit(event.patient, event.admitted or event.happened, event.reported))
         visits[-1].apply(event)
     number = events[0].visit
     keys = [

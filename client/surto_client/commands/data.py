@@ -13,6 +13,7 @@ from surto.errors import ScenarioError, quote
 from surto_client.commands.options import (
     Ages,
     AsJson,
+    AsOf,
     Codes,
     Confirmed,
     DataServer,
@@ -128,6 +129,7 @@ def cases(
     ages: Ages = None,
     since: Since = None,
     until: Until = None,
+    as_of: AsOf = None,
     source: Sources = None,
     confirmed: Confirmed = False,
     episode_days: EpisodeDays = None,
@@ -155,6 +157,7 @@ def cases(
             suppress=suppress,
             since=since,
             until=until,
+            as_of=as_of,
             source=source,
             confirmed=confirmed,
             episode_days=episode_days,

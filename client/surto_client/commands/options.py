@@ -31,6 +31,7 @@ Wards = Annotated[list[str] | None, typer.Option(metavar="NAME", help="A ward's 
 Ages = Annotated[str | None, typer.Option(metavar="BAND", help="Such as 0-4 or 60+.")]
 Since = Annotated[str | None, typer.Option(metavar="DATE", help="The first day.")]
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")]
+AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Use only what had been reported by this day.")]
 Sources = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Where the records came from.")]
 Confirmed = Annotated[bool, typer.Option("--confirmed", help="Leave out suspected cases.")]
 EpisodeDays = Annotated[

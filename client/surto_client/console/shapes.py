@@ -151,6 +151,7 @@ class Filters(Asked):
     ages: str = ""
     since: str = ""
     until: str = ""
+    as_of: str = ""
     confirmed: bool = False
 
     def given(self) -> dict[str, Any]:

@@ -111,6 +111,7 @@ def describe(connection: sa.Connection, dataset: Row) -> Dataset:
 def empty(connection: sa.Connection, dataset: int) -> int:
     """Returns how many records went. Feeds start again from the beginning."""
     connection.execute(schema.imports.update().filter_by(dataset=dataset).values(bookmark=None))
+    connection.execute(schema.count_versions.delete().filter_by(dataset=dataset))
     return sum(
         connection.execute(table.delete().filter_by(dataset=dataset)).rowcount for table in schema.TABLE_OF.values()
     )

@@ -107,11 +107,14 @@ class Import:
                 removed = datasets.empty(connection, dataset) if replace else 0
                 if reading.has_nameless_rows:
                     self._note_leftovers(connection, dataset, reading)
-                merge = Merge(self._staging, dataset, self._key)
+                merge = Merge(self._staging, dataset, self._key, now.astimezone().date())
                 merge.run()
                 for table, count in merge.repeats.items():
                     if count:
                         reading.tally(f"record(s) among the {table} come more than once, and the latest stands", count)
+                if merge.superseded:
+                    fate = "are older than those held, and are kept as earlier versions"
+                    reading.tally(f"count(s) {fate}", merge.superseded)
                 report = report_of(
                     self._write_log(connection, dataset, now, reading, removed + merge.changed), self._name
                 )

@@ -1,7 +1,7 @@
 """Moves staged records into a dataset, inside the caller's transaction."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date
 from itertools import groupby
 from typing import Any
 
@@ -12,33 +12,44 @@ from surto_intake.records import MENTIONED, MOST_PARTS, NO_VERSION, VisitEvent
 from surto_intake.visits import replay
 from surto_storage.database import upsert
 from surto_storage.hospital import schema
-from surto_storage.hospital.schema import TABLE_OF, aliases, encounters, patients, visit_events
+from surto_storage.hospital.count_versions import CountMerge
+from surto_storage.hospital.first_reports import DATED_TABLES, backdate, date_events, inherit_dates
+from surto_storage.hospital.schema import TABLE_OF, aliases, encounters, notifications, patients, visit_events
 from surto_storage.hospital.staging import Staging
 
 _REFERENCES = ("patient", "encounter", "facility", "ward")
 # Those whose own keys can turn out to be aliases.
 _MERGEABLE = (patients, schema.wards, schema.facilities)
 _PARTS = {schema.ward_stays: "own_stays", schema.diagnoses: "own_diagnoses"}
-_COUNTED = (encounters, schema.diagnoses, schema.lab_results, schema.notifications)
+_COUNTED = (encounters, schema.diagnoses, schema.lab_results, notifications)
 _PLAIN = [table for table in TABLE_OF.values() if table not in (aliases, visit_events)]
-# Past this many rows the planner's statistics matter.
-_MANY = 2000
 _VISITS_AT_ONCE = 2000
 
 
 class Merge:
-    def __init__(self, staging: Staging, dataset: int, key: Keys) -> None:
+    def __init__(self, staging: Staging, dataset: int, key: Keys, today: date) -> None:
+        """Counts that state no date of their own are known from `today`."""
         self._staging, self._dataset, self._key = staging, dataset, key
         self._run = staging.connection.execute
+        self._today = today
         self.changed = 0
+        # How many counts came only in versions older than those held.
+        self.superseded = 0
         # How many records came more than once in this import, by table.
         self.repeats: dict[str, int] = {}
 
     def run(self) -> None:
         counts = self._staging.counts
         for table, count in counts.items():
-            self._analyse(self._staging[table], count)
+            self._staging.analyse(self._staging[table], count)
         had_encounters = self._holds(encounters)
+        aggregates = CountMerge(self._staging, self._dataset, self._today) if counts[notifications] else None
+        if aggregates:
+            aggregates.place_cells()
+        # This comes before visits are replayed, because their records are dated afresh from all of their events.
+        revised = [table for table in DATED_TABLES if counts[table] and self._holds(table)]
+        for table in revised:
+            self._run(inherit_dates(table, self._staging[table], self._dataset))
         for table in (table for table in _COUNTED if counts[table]):
             distinct = self._run(
                 sa.select(sa.func.count()).select_from(sa.select(self._staging[table].c.key).distinct().subquery())
@@ -55,8 +66,13 @@ class Merge:
         for table in _PLAIN:
             if table in _PARTS and counts[encounters] and may_have_spare_parts:
                 self._drop_spare_parts(table)
-            if counts[table]:
+            if counts[table] and table is not notifications:
                 self._upsert(table)
+        for table in revised:
+            self._change(backdate(table, self._staging[table], self._dataset))
+        if aggregates:
+            self.changed += aggregates.run()
+            self.superseded = aggregates.superseded
 
     def _change(self, statement: Any) -> int:
         count = self._run(statement, execution_options={"preserve_rowcount": True}).rowcount
@@ -69,10 +85,6 @@ class Merge:
     def _holds(self, table: sa.Table) -> bool:
         return self._run(sa.select(table.c.key).where(self._own(table)).limit(1)).first() is not None
 
-    def _analyse(self, table: sa.Table, rows: int) -> None:
-        if rows > _MANY and self._staging.connection.dialect.name == "postgresql":
-            self._staging.connection.exec_driver_sql(f"ANALYZE {table.name}")
-
     def _insert(self, table: sa.Table, rows: sa.Select[Any]) -> Any:
         # Without a WHERE, SQLite takes ON CONFLICT for part of a join.
         rows = rows.add_columns(sa.literal(self._dataset, sa.BigInteger).label("dataset")).where(sa.true())
@@ -83,9 +95,11 @@ class Merge:
         order: list[Any] = [staged.c.version.desc(), staged.c.arrival.desc()]
         if table is patients:  # Many messages name a patient and say no more.
             order[:0] = [(staged.c.version == MENTIONED), staged.c.birth_year.is_(None) & (staged.c.status == "valid")]
-        ranked = sa.select(
-            *staged.c, sa.func.row_number().over(partition_by=staged.c.key, order_by=order).label("rank")
-        ).subquery()
+        columns: dict[str, Any] = {name: staged.c[name] for name in names}
+        if table in DATED_TABLES and self.repeats.get(table.name):
+            columns["reported"] = sa.func.min(staged.c.reported).over(partition_by=staged.c.key).label("reported")
+        rank = sa.func.row_number().over(partition_by=staged.c.key, order_by=order)
+        ranked = sa.select(*columns.values(), rank.label("rank")).subquery()
         statement = self._insert(table, sa.select(*(ranked.c[name] for name in names)).where(ranked.c.rank == 1))
         new = {name: statement.excluded[name] for name in names if name != "key"}
         if table is patients:
@@ -96,7 +110,7 @@ class Merge:
         count = self._change(
             statement.on_conflict_do_update(index_elements=["dataset", "key"], set_=new, where=is_later & differs)
         )
-        self._analyse(table, count)
+        self._staging.analyse(table, count)
 
     def _drop_spare_parts(self, table: sa.Table) -> None:
         """Those that an earlier version of an encounter had, and its latest has not."""
@@ -127,7 +141,7 @@ class Merge:
         )
         if not (count := self._change(self._insert(aliases, named).on_conflict_do_nothing())):
             return False
-        self._analyse(aliases, count)
+        self._staging.analyse(aliases, count)
         onward = aliases.alias()
         links = sa.select(aliases.c.key, aliases.c.target, onward.c.target).where(self._own(aliases), self._own(onward))
         chains = self._run(links.where(onward.c.key == aliases.c.target)).all()
@@ -170,6 +184,7 @@ class Merge:
 
     def _replay_visits(self) -> None:
         staged = self._staging[visit_events]
+        self._change(date_events(staged, self._dataset))
         arrival = staged.c.arrival + sa.literal(self._last_arrival(staged), sa.BigInteger)
         events = sa.select(*(staged.c[name] for name in VisitEvent._fields), arrival.label("arrival"))
         self._change(self._insert(visit_events, events.order_by(staged.c.arrival)).on_conflict_do_nothing())
@@ -177,7 +192,7 @@ class Merge:
             stored = sa.select(*(visit_events.c[name] for name in VisitEvent._fields))
             stored = stored.where(self._own(visit_events), visit_events.c.visit.in_(visits))
             rows = self._run(stored.order_by(visit_events.c.visit, visit_events.c.version, visit_events.c.arrival))
-            read = [VisitEvent(*(str(cell) if isinstance(cell, datetime) else cell for cell in row)) for row in rows]  # type: ignore[arg-type]
+            read = [VisitEvent(*(str(cell) if isinstance(cell, date) else cell for cell in row)) for row in rows]  # type: ignore[arg-type]
             for_each = (list(own) for _, own in groupby(read, lambda event: event.visit))
             self._staging.add([record for own in for_each for record in replay(own, self._key)])
 

@@ -85,9 +85,10 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(["birth_year", "birth_month", "age", "part", "own_stays", "own_diagnoses"], sa.Integer),
     **dict.fromkeys(["beds", "days", "cases"], sa.Integer),
     **dict.fromkeys(["started", "ended", "happened", "admitted", "discharged"], sa.DateTime),
-    **dict.fromkeys(["day", "month"], sa.Date),
+    **dict.fromkeys(["day", "month", "reported"], sa.Date),
     **dict.fromkeys(["intensive", "positive"], sa.Boolean),
     "value": sa.Double,
+    "cell": sa.BigInteger,
 }
 
 
@@ -107,7 +108,26 @@ encounters = _records("encounters", records.Encounter)
 ward_stays = _records("ward_stays", records.Stay, sa.Index("ix_ward_stays_patient", "dataset", "patient"))
 diagnoses = _records("diagnoses", records.Diagnosis)
 lab_results = _records("lab_results", records.LabResult)
-notifications = _records("notifications", records.Notification)
+_HAS_CELL = sa.text("cell IS NOT NULL")
+notifications = _records(
+    "notifications",
+    records.Notification,
+    sa.Index("ix_notifications_cell", "dataset", "cell", sqlite_where=_HAS_CELL, postgresql_where=_HAS_CELL),
+)
+# Every version of each of the notifications, which hold the latest.
+count_versions = sa.Table(
+    "count_versions",
+    metadata,
+    required("dataset", sa.BigInteger),
+    required("key", sa.BigInteger),
+    required("reported", sa.Date),
+    # False if `reported` is only the day of import.
+    required("is_stated", sa.Boolean),
+    required("version", sa.BigInteger),
+    sa.Column("cases", sa.Integer),
+    sa.PrimaryKeyConstraint("dataset", "key", "reported"),
+    sqlite_with_rowid=False,
+)
 # `arrival` orders events that were sent at the same time.
 visit_events = _records(
     "visit_events", records.VisitEvent, sa.Column("arrival", sa.BigInteger), identity=("visit", "key")
@@ -136,9 +156,9 @@ def _view(name: str, *columns: str, **typed: Any) -> sa.TableClause:
 _WHO = ("patient", "encounter", "age", "place", "facility", "ward")
 # The migrations define these. They are for Surto's own queries, and may change.
 case_records = _view(
-    "case_records", "key", "day", *records.Codes._fields, *_WHO, confirmed=sa.Boolean, is_lab=sa.Boolean
+    "case_records", "key", "day", "reported", *records.Codes._fields, *_WHO, confirmed=sa.Boolean, is_lab=sa.Boolean
 )
-spells = _view("spells", "kind", "started", "ended", "intensive", *_WHO)
+spells = _view("spells", "kind", "started", "ended", "intensive", "reported", *_WHO)
 latest_beds = sa.table(
     "latest_beds",
     *(sa.column(name, _TYPES.get(name)) for name in ("dataset", "beds", "intensive", "facility", "ward", "place")),

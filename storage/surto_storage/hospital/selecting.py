@@ -34,6 +34,11 @@ class Chosen:
         self.since, self.until = _day(selection.since, "since") or date.min, _day(selection.until, "until") or date.max
         if self.since > self.until:
             raise ScenarioError("it is after until", "since")
+        self.as_of = _day(selection.as_of, "as_of")
+        if self.as_of:
+            if self.since > self.as_of:
+                raise ScenarioError("it is after as_of", "since")
+            self.until = min(self.until, self.as_of)
         self.facilities = self._keys(schema.facilities, selection.facility, "facility")
         self._wards, self._ages = self._keys(schema.wards, selection.ward, "ward"), _ages(selection.ages)
         held = datasets.sources(connection, self.dataset) if selection.source else []
@@ -75,6 +80,19 @@ class Chosen:
             conditions += [~table.c.is_lab] * (not self.ranges) + [table.c.confirmed] * self.confirmed
         return self.scope(table) + conditions
 
+    def reported(self, table: Any) -> list[Condition]:
+        """Leaves out what was reported after `as_of`. What happened after it is left to `until`."""
+        if self.as_of is None:
+            return []
+        return [table.c.reported.is_(None) | (table.c.reported <= self.as_of)]
+
+    def individual_filters(self) -> list[str]:
+        """The filters in use that aggregated counts cannot answer."""
+        filters = [key for key in ("ward", "ages") if getattr(self.selection, key)]
+        if self.confirmed:
+            filters.append("confirmed")
+        return filters
+
     def passes(self, table: Any) -> sa.ColumnElement[Any]:
         """1 if a record passes the filters on who and where, 0 if it fails, and -1 if it lacks what they ask about."""
         conditions: list[Condition] = []
@@ -99,6 +117,17 @@ class Chosen:
                 if getattr(self.selection, key)
             ]
             self.notes.append(f"{count:,} {what} have no known {' or '.join(filters)}, and are left out")
+
+    def note_no_report_date(self, count: int, what: str) -> None:
+        if count and self.as_of:
+            self.notes.append(f"{count:,} {what} have no report date, and are taken as known on their own day")
+
+    def note_no_match(self, what: str) -> None:
+        advice = "check the codes and places against `surto datasets show`"
+        if self.as_of:
+            self.notes.append(f"no {what} that matches had been reported by {self.as_of}; try a later day, or {advice}")
+        else:
+            self.notes.append(f"no {what} matches; {advice}")
 
     def require_one_source(self, found: Collection[str]) -> None:
         if len(found) > 1 and not self.selection.source:

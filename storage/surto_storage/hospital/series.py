@@ -11,17 +11,22 @@ from surto.errors import ScenarioError, quote, remedy
 from surto.v1.hospital_service_pb2 import GetSeriesRequest, Series
 from surto.v1.selection_pb2 import INTERVAL_DAY, INTERVAL_WEEK
 from surto_intake.values import sunday_of
+from surto_storage.hospital.beds import count_beds
+from surto_storage.hospital.case_reports import case_triangle
 from surto_storage.hospital.cases import Counts, count_cases
+from surto_storage.hospital.reports import latest_report, reports_of
 from surto_storage.hospital.schema import latest_beds
 from surto_storage.hospital.selecting import Chosen
-from surto_storage.hospital.stays import count_beds
 
 _CAPACITIES = ("ward_beds", "icu_beds")
 _SUMS, _LEVELS = ("cases", "admissions"), ("occupied", "ward", "icu", *_CAPACITIES)
 
 
 def series(chosen: Chosen, request: GetSeriesRequest) -> Series:
-    counts, selection = _counts(chosen, list(request.columns) or ["cases"]), chosen.selection
+    if request.reports and request.suppress:
+        raise ScenarioError("the reports would show the counts that it hides; ask for one or the other", "suppress")
+    selection = chosen.selection
+    counts = _counts(chosen, list(request.columns) or ["cases"], request.reports)
     if selection.present:
         raise ScenarioError("it applies only to contacts; remove it", "present")
     if request.suppress < 0:
@@ -38,9 +43,26 @@ def series(chosen: Chosen, request: GetSeriesRequest) -> Series:
         if hidden := sum(0 < value < request.suppress for value in values):
             chosen.notes.append(f"{hidden:,} value(s) of {name} are below {request.suppress}, and are suppressed")
         answer.columns.add(name=name).numbers.values.extend(math.nan if 0 < v < request.suppress else v for v in values)
+    if request.reports:
+        _add_reports(answer, chosen, counts, starts)
     # A note's own count may be small too.
     answer.notes.extend(_veiled(note, request.suppress) for note in dict.fromkeys(chosen.notes))
     return answer
+
+
+def _add_reports(answer: Series, chosen: Chosen, counts: dict[str, Counts], starts: list[date]) -> None:
+    for name, each in counts.items():
+        reports = reports_of(name, each, starts, answer.days, name in _LEVELS, chosen.until)
+        if reports.change:
+            answer.reports.append(reports)
+    # Nothing is known before its own day, so a change can be later than every stored report date.
+    days = [date.fromisoformat(max(reports.reported)) for reports in answer.reports]
+    stored = latest_report(chosen, {source for each in counts.values() for source in each.sources})
+    if stored:
+        days.append(stored)
+    latest = max(days, default=chosen.as_of)
+    if latest:
+        answer.as_of = str(min(latest, chosen.as_of or latest))
 
 
 def _veiled(note: str, least: int) -> str:
@@ -49,12 +71,16 @@ def _veiled(note: str, least: int) -> str:
     return f"fewer than {least} {rest}" if is_people and int(count.replace(",", "")) < least else note
 
 
-def _counts(chosen: Chosen, names: list[str]) -> dict[str, Counts]:
+def _counts(chosen: Chosen, names: list[str], with_reports: bool) -> dict[str, Counts]:
     for name in set(names) - {*_SUMS, *_LEVELS}:
         raise ScenarioError(f"a dataset has no column {quote(name)}; {remedy(name, (*_SUMS, *_LEVELS))}")
     found = {"cases": count_cases(chosen)} if "cases" in names else {}
-    found |= count_beds(chosen) if set(names) - {"cases", *_CAPACITIES} else {}
+    if found and with_reports:
+        found["cases"].triangle = case_triangle(chosen)
+    found |= count_beds(chosen, with_reports) if set(names) - {"cases", *_CAPACITIES} else {}
     if set(names) & set(_CAPACITIES):
+        if chosen.as_of:
+            chosen.notes.append("the numbers of beds have no report dates, so they are the latest ones")
         dated = next(iter(found.values()), None) or count_cases(chosen)
         found |= {name: _capacity(chosen, name == "icu_beds", dated) for name in _CAPACITIES}
     for name in set(names) - set(found):
@@ -106,4 +132,4 @@ def _capacity(chosen: Chosen, intensive: bool, dated: Counts) -> Counts:
         if dated.span
         else []
     )
-    return Counts(Counter(dict.fromkeys(days, int(beds))), dated.span, dated.days)
+    return Counts(Counter(dict.fromkeys(days, int(beds))), dated.span, dated.days, sources=dated.sources)

@@ -12,6 +12,8 @@ from surto_storage.hospital.schema import TABLE_OF, rejections
 
 _FIELDS: dict[sa.Table, Sequence[str]] = {table: record._fields for record, table in TABLE_OF.items()}  # type: ignore[attr-defined]
 _FIELDS[rejections] = ("position", "reason")
+# Past this many rows the planner's statistics matter.
+_MANY = 2000
 
 
 class Staging:
@@ -54,6 +56,11 @@ class Staging:
         if rows:
             insert_many(self.connection, self[table].name, _FIELDS[table], rows)
             self.counts[table] += len(rows)
+
+    def analyse(self, table: sa.Table, rows: int) -> None:
+        """Updates PostgreSQL's statistics of a table, staged or stored, if many rows were written to it."""
+        if rows > _MANY and not self._is_sqlite:
+            self.connection.exec_driver_sql(f"ANALYZE {table.name}")
 
     def clear(self) -> None:
         with self.connection.begin():

@@ -1,0 +1,68 @@
+"""Report dates in tables: the day on which each row became known. A bad one never costs a row."""
+
+from datetime import date
+
+from surto.errors import ScenarioError, quote
+from surto_intake.reading import Reading
+from surto_intake.sheets import Calendar
+from surto_intake.values import Unusable
+
+# A report this long before its own event is a slip, often the date of birth.
+_MOST_DAYS_EARLY = 365
+
+
+def stated_day(text: str, place: str = "map") -> str:
+    """The day that a map gives as `reported` under `values`. Raises ScenarioError unless it is a past ISO date."""
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise ScenarioError(f"reported is {quote(text)}, which is not a date; write YYYY-MM-DD", place) from None
+    if not is_plausible(day):
+        raise ScenarioError(f"reported is {day}, which is in the future or before 1900", place)
+    return day.isoformat()
+
+
+def is_plausible(day: date) -> bool:
+    """Whether anything could have been reported on this day. Tomorrow is allowed, for time zones."""
+    return day.year >= 1900 and (day - date.today()).days <= 1
+
+
+class ReportDates:
+    """Reads one column of report dates, and tallies those that it cannot use."""
+
+    def __init__(self, reading: Reading, calendar: Calendar, name: str, fate: str, is_strict: bool = False) -> None:
+        """The tallies call the column `name`, and `fate` says what becomes of a row whose date is bad.
+
+        If `is_strict`, a column whose order of day and month is unclear fails the import, as other dates do.
+        """
+        self._reading = reading
+        self._calendar = calendar
+        self._name = name
+        self._fate = fate
+        self._is_strict = is_strict
+
+    def read(self, text: str, own_day: str | None) -> str | None:
+        """The day, or None if the cell is empty or bad. `own_day` is the day of the event that the row reports."""
+        try:
+            moment = self._calendar.moment(text, self._name)
+        except Unusable:
+            self._tally_bad()
+            return None
+        except ScenarioError:
+            if self._is_strict:
+                raise
+            self._tally_bad()
+            return None
+        if moment is None:
+            return None
+        day = moment[:10]
+        if own_day is None or day >= own_day:
+            return day
+        if (date.fromisoformat(own_day) - date.fromisoformat(day)).days > _MOST_DAYS_EARLY:
+            self._tally_bad()
+            return None
+        self._reading.tally(f"row(s) have a {self._name} before their own date, and count as known on that date")
+        return day
+
+    def _tally_bad(self) -> None:
+        self._reading.tally(f"row(s) have a {self._name} that is unreadable or impossible, and {self._fate}")

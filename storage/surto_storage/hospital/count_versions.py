@@ -1,0 +1,207 @@
+"""Merges staged aggregated counts into a dataset, keeping each version with the day from which it was known."""
+
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from surto_intake.records import NO_VERSION, Notification
+from surto_storage.database import upsert
+from surto_storage.hospital.schema import count_versions, imports, notifications
+from surto_storage.hospital.staging import Staging
+
+_VERSION_FIELDS = ("dataset", "key", "reported", "is_stated", "version", "cases")
+
+
+class CountMerge:
+    """`count_versions` holds every version of a count, and `notifications` the one with the latest date."""
+
+    def __init__(self, staging: Staging, dataset: int, today: date) -> None:
+        self._staging = staging
+        self._connection = staging.connection
+        self._staged = staging[notifications]
+        self._dataset = dataset
+        self._dataset_column = sa.literal(dataset, sa.BigInteger).label("dataset")
+        self._today = today
+        self._has_cells = self._any(self._staged, self._staged.c.cell.is_not(None))
+        self._had_counts = self._any(notifications, notifications.c.dataset == dataset)
+        # How many counts were left as they were, because this import has only earlier versions of them.
+        self.superseded = 0
+
+    def place_cells(self) -> None:
+        """Gives each row of a reporting triangle the key under which it is stored.
+
+        A row comes with a key for its position among those of its date, which is the key that it has when it is read
+        with no report date. Exports may list their rows in any order, or only the new ones. So a row that is already
+        held takes that row's key, and one whose position is taken goes under its `cell`.
+        """
+        if not self._has_cells:
+            return
+        staged = self._staged
+        claim = sa.func.row_number().over(partition_by=staged.c.key, order_by=staged.c.arrival.desc())
+        rows = sa.select(staged.c.key, staged.c.cell, claim.label("claim")).where(staged.c.cell.is_not(None)).subquery()
+        holder = notifications.alias()
+        is_taken = sa.exists().where(self._same_key(holder, rows), holder.c.cell.is_not(None))
+        free_key = sa.func.min(sa.case(((rows.c.claim == 1) & ~is_taken, rows.c.key)))
+        same_cell = (notifications.c.dataset == self._dataset) & (notifications.c.cell == rows.c.cell)
+        key = sa.func.coalesce(sa.func.min(notifications.c.key), free_key, rows.c.cell)
+        placed = (
+            sa.select(rows.c.cell, key.label("key"))
+            .select_from(rows.outerjoin(notifications, same_cell))
+            .group_by(rows.c.cell)
+            .subquery()
+        )
+        moved = staged.update().where(staged.c.cell == placed.c.cell, staged.c.key != placed.c.key)
+        self._run(moved.values(key=placed.c.key))
+
+    def run(self) -> int:
+        """Returns how many counts changed, or how many versions did if that is more."""
+        if self._had_counts:
+            self._keep_undated_counts()
+        if self._had_counts and self._has_cells:
+            self._drop_other_versions_of_cells()
+        written = self._add_versions()
+        self._staging.analyse(count_versions, written)
+        if self._had_counts:
+            self._drop_repeated_versions()
+        changed = self._store_latest()
+        self._staging.analyse(notifications, changed)
+        if self._had_counts:
+            self.superseded = self._count_superseded()
+        return max(written, changed)
+
+    def _run(self, statement: Any) -> int:
+        return self._connection.execute(statement, execution_options={"preserve_rowcount": True}).rowcount
+
+    def _any(self, table: sa.Table, condition: sa.ColumnElement[bool]) -> bool:
+        return self._connection.execute(sa.select(table.c.key).where(condition).limit(1)).first() is not None
+
+    def _same_key(self, stored: sa.FromClause, other: sa.FromClause) -> sa.ColumnElement[bool]:
+        return (stored.c.dataset == self._dataset) & (stored.c.key == other.c.key)
+
+    def _known_from(self) -> sa.ColumnElement[date]:
+        return sa.func.coalesce(self._staged.c.reported, sa.literal(self._today, sa.Date))
+
+    def _newest_staged(self) -> sa.Subquery:
+        """Each staged count's latest date and version. Rows of triangles have only one, and are left out."""
+        staged = self._staged
+        newest = sa.select(
+            staged.c.key,
+            sa.func.max(self._known_from()).label("reported"),
+            sa.func.max(staged.c.version).label("version"),
+        )
+        return newest.where(staged.c.cell.is_(None)).group_by(staged.c.key).subquery()
+
+    def _keep_undated_counts(self) -> None:
+        """A count from before versions were kept becomes one, known by the day of the dataset's previous import.
+
+        That is done only where it is clear which of the two is the later. Otherwise the new one takes its place.
+        """
+        held = notifications.c
+        is_undated = (held.dataset == self._dataset) & held.reported.is_(None) & held.cell.is_(None)
+        previous = self._connection.scalar(sa.select(sa.func.max(imports.c.ended_at)).filter_by(dataset=self._dataset))
+        if previous is None or not self._any(notifications, is_undated):
+            return
+        day = sa.literal(previous.astimezone().date(), sa.Date)
+        new = self._newest_staged()
+        is_earlier = day < new.c.reported
+        is_later = (new.c.version > NO_VERSION) & (held.version > new.c.version)
+        rows = sa.select(held.dataset, held.key, day, sa.false(), held.version, held.cases)
+        rows = rows.where(is_undated, held.key == new.c.key, is_earlier | is_later)
+        self._run(count_versions.insert().from_select(_VERSION_FIELDS, rows))
+
+    def _drop_other_versions_of_cells(self) -> None:
+        """A row of a triangle has one report date, whatever was assumed when it was read without it."""
+        staged = self._staged
+        held = count_versions.alias()
+        others = sa.select(held.c.key, held.c.reported).where(
+            self._same_key(held, staged),
+            staged.c.cell.is_not(None),
+            held.c.reported.is_distinct_from(staged.c.reported),
+        )
+        self._delete_versions(others)
+
+    def _delete_versions(self, keys_and_days: sa.Select[Any]) -> None:
+        is_listed = sa.tuple_(count_versions.c.key, count_versions.c.reported).in_(keys_and_days)
+        self._run(count_versions.delete().where(count_versions.c.dataset == self._dataset, is_listed))
+
+    def _add_versions(self) -> int:
+        """A day has one version of a count. One with no stated date is added only if it changes the count."""
+        staged = self._staged
+        day = self._known_from()
+        order = [staged.c.version.desc(), staged.c.arrival.desc()]
+        ranked = sa.select(
+            staged.c.key,
+            day.label("reported"),
+            staged.c.reported.is_not(None).label("is_stated"),
+            staged.c.version,
+            staged.c.cases,
+            sa.func.row_number().over(partition_by=[staged.c.key, day], order_by=order).label("rank"),
+        )
+        new = ranked.where(staged.c.cell.is_(None) | staged.c.reported.is_not(None)).subquery()
+        is_unchanged = sa.exists().where(
+            self._same_key(notifications, new),
+            notifications.c.reported.is_not(None),
+            notifications.c.cases.is_not_distinct_from(new.c.cases),
+        )
+        # Within an import, a row with a time of update stands before one without.
+        is_outranked = new.c.key.in_(sa.select(staged.c.key).where(staged.c.version > NO_VERSION).correlate(None))
+        rows = sa.select(self._dataset_column, *(new.c[name] for name in _VERSION_FIELDS[1:]))
+        rows = rows.where(new.c.rank == 1, new.c.is_stated | ~(is_unchanged | is_outranked))
+        statement = upsert(self._connection, count_versions).from_select(_VERSION_FIELDS, rows)
+        held = count_versions.c
+        offered = statement.excluded
+        is_later = (offered.version == NO_VERSION) | (offered.version >= held.version)
+        differs = held.cases.is_distinct_from(offered.cases) | (held.version != offered.version)
+        return self._run(
+            statement.on_conflict_do_update(
+                index_elements=["dataset", "key", "reported"],
+                set_={name: offered[name] for name in ("is_stated", "version", "cases")},
+                where=is_later & differs,
+            )
+        )
+
+    def _drop_repeated_versions(self) -> None:
+        """A version that is dated by its import says nothing once the one before it has the same count."""
+        own = count_versions.alias()
+        before = count_versions.alias()
+        earlier = count_versions.alias()
+        previous_day = sa.select(sa.func.max(earlier.c.reported)).where(
+            self._same_key(earlier, own), earlier.c.reported < own.c.reported
+        )
+        repeated = sa.select(own.c.key, own.c.reported).where(
+            own.c.dataset == self._dataset,
+            own.c.key.in_(sa.select(self._staged.c.key)),
+            ~own.c.is_stated,
+            self._same_key(before, own),
+            before.c.reported == previous_day.correlate(own).scalar_subquery(),
+            before.c.cases.is_not_distinct_from(own.c.cases),
+        )
+        self._delete_versions(repeated)
+
+    def _store_latest(self) -> int:
+        staged = self._staged
+        rank = sa.func.row_number().over(partition_by=staged.c.key, order_by=staged.c.arrival.desc())
+        new = sa.select(*staged.c, rank.label("rank")).subquery()
+        every = count_versions.alias()
+        last_day = sa.select(sa.func.max(every.c.reported)).where(self._same_key(every, new))
+        latest = count_versions.c
+        is_latest = self._same_key(count_versions, new) & (latest.reported == last_day.correlate(new).scalar_subquery())
+        values: dict[str, Any] = {name: new.c[name] for name in Notification._fields}
+        for name in ("version", "cases", "reported"):
+            # A row of a triangle with no report date has no version.
+            values[name] = sa.case((latest.key.is_(None), new.c[name]), else_=latest[name])
+        rows = sa.select(self._dataset_column, *values.values()).select_from(new.outerjoin(count_versions, is_latest))
+        statement = upsert(self._connection, notifications)
+        statement = statement.from_select(["dataset", *values], rows.where(new.c.rank == 1))
+        offered: dict[str, Any] = {name: statement.excluded[name] for name in values if name != "key"}
+        offered["cell"] = sa.func.coalesce(offered["cell"], notifications.c.cell)
+        differs = sa.or_(*(notifications.c[name].is_distinct_from(value) for name, value in offered.items()))
+        return self._run(
+            statement.on_conflict_do_update(index_elements=["dataset", "key"], set_=offered, where=differs)
+        )
+
+    def _count_superseded(self) -> int:
+        new = self._newest_staged()
+        is_older = self._same_key(notifications, new) & (notifications.c.reported > new.c.reported)
+        return self._connection.scalar(sa.select(sa.func.count()).select_from(new.join(notifications, is_older))) or 0
