@@ -36,7 +36,7 @@ def stays_of(admission):
 def test_the_sample_hospital_comes_back_as_it_was_simulated(hospital):
     sample.write_sample(hospital.folder, 1)
     assert hospital.take(hospital.folder / "export", column_map=hospital.folder / "map.yaml").rejected == 0
-    ill = [each for each in TRUTH if each.onset and each.onset < END]
+    ill = [each for each in TRUTH if each.onset and min(each.released, each.diagnosed or END) < END]
     assert hospital.counts(code=FLU) == Counter(f"{each.onset:%Y-%m-%d}" for each in ill)
     weekly = Counter(str(Week.fromdate(each.onset.date()).startdate()) for each in ill)
     assert hospital.counts(code=FLU, by="week") == weekly
@@ -70,7 +70,7 @@ def test_the_sample_hospital_comes_back_as_it_was_simulated(hospital):
     viewed = dict(hospital.sql("SELECT week, cases FROM case_series WHERE dataset = :name AND definition = 'flu'"))
     assert {week: n for week, n in viewed.items() if n} == weekly and 0 in viewed.values()
     by_ward = "SELECT week, SUM(cases) FROM case_counts WHERE dataset = :name AND icd10 = 'J101' AND ward = 'Surgery'"
-    arrived = [each for each in ill if each.illness == "J10.1" and each.moves[0][1] == "Surgery"]
+    arrived = [each for each in ill if each.diagnosed and each.diagnosed < END and each.moves[0][1] == "Surgery"]
     assert sum(n for _, n in hospital.sql(f"{by_ward} GROUP BY week")) == len(arrived)
     assert hospital.sql("SELECT SUM(beds) FROM bed_capacity WHERE dataset = :name AND intensive") == [(12,)]
 

@@ -58,7 +58,8 @@ def test_every_command_and_snippet_runs(tmp_path, monkeypatch, stack_on):
         said[name] = done.stdout
     chosen = {int(row.split(",")[2]) - 100_000 for row in said["identify"].splitlines() if row.startswith("optimised")}
     END, truth = sample.FIRST_DAY + timedelta(sample.DAYS), sample.simulate(1)
-    healthy = {each.patient for each in truth if each.leaves >= END and not (each.onset and each.onset < END)}
+    known = {each.patient for each in truth if each.onset and min(each.released, each.diagnosed or END) < END}
+    healthy = {each.patient for each in truth if each.leaves >= END} - known
     assert len(chosen) == 10 and chosen <= healthy and feed["asked"]
     for query in snippets("sql"):
         assert sqlite3.connect("surto.db").execute(query).description

@@ -1,7 +1,11 @@
-"""An invented hospital, with two waves of influenza that also spread on its wards. The second is still rising."""
+"""An invented hospital, with two waves of influenza that also spread on its wards. The second is still rising.
+
+Admissions, transfers and discharges are sent at once. Influenza is reported late, by the laboratory and by the doctors.
+"""
 
 import math
 import random
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -12,10 +16,19 @@ from surto.errors import ScenarioError, quote
 WARDS = {"Medicine A": 30, "Medicine B": 30, "Surgery": 24, "Geriatrics": 20, "ICU": 12}
 FIRST_DAY, DAYS = datetime(2024, 9, 1), 266
 _USUAL_ADMISSIONS = 9
+_INFLUENZA = "J10.1"
 _OTHER_ILLNESSES = ("I50.0", "K35.8", "N39.0", "S72.0", "E11.9", "I63.9")
 # For each infectious neighbour in a full ward, each day.
 _CONTAGION = 0.004
 _INFECTIOUS_DAYS = 5
+# The second wave: its admissions on the last day, and their growth in a week.
+_LAST_ADMISSIONS = 8
+_WEEKLY_GROWTH = 1.5
+# Days from collection to release, and their weights, before the weekend holds any up.
+_TURNAROUND = {1: 4, 2: 3, 3: 2, 4: 1}
+_LONGEST_TURNAROUND = 5
+_SATURDAY = 5
+_SUNDAY = 6
 
 
 @dataclass
@@ -29,11 +42,30 @@ class Admission:
     leaves: datetime
     onset: datetime | None = None
     plans: list[tuple[datetime, str]] = field(default_factory=list)
+    # When the result of the influenza test is released, if there is a test.
+    released: datetime | None = None
+    # When the diagnosis is sent, if the admission is for influenza.
+    diagnosed: datetime | None = None
+
+    @property
+    def collected(self) -> datetime:
+        """When the specimen for an influenza test is taken."""
+        return self.onset or self.moves[0][0]
 
 
 def _from_town(day: int) -> float:
-    """Admissions for influenza a day."""
-    return 0.15 + 2.0 * math.exp(-(((day - 70) / 20) ** 2)) + 8.0 * math.exp(-(((day - 292) / 32) ** 2))
+    """Admissions for influenza a day, apart from the second wave."""
+    return 0.15 + 2.0 * math.exp(-(((day - 70) / 20) ** 2))
+
+
+def _second_wave(chance: random.Random) -> Counter[int]:
+    """Its admissions on each day. Only the days are random, not the weeks' totals, so it rises with any seed."""
+    admissions = Counter[int]()
+    for end in range(DAYS, 0, -7):
+        days = range(end - 7, end)
+        means = [_LAST_ADMISSIONS * _WEEKLY_GROWTH ** ((day + 1 - DAYS) / 7) for day in days]
+        admissions.update(chance.choices(days, means, k=round(sum(means))))
+    return admissions
 
 
 def _poisson(chance: random.Random, mean: float) -> int:
@@ -45,19 +77,37 @@ def _poisson(chance: random.Random, mean: float) -> int:
 
 def simulate(seed: int) -> list[Admission]:
     chance, admissions, inside = random.Random(seed), list[Admission](), list[Admission]()
+    wave = _second_wave(chance)
     for day in range(DAYS):
         today = FIRST_DAY + timedelta(day)
         inside = [each for each in inside if each.leaves > today]
         _spread(chance, inside, today)
-        for has_flu, mean in ((False, _USUAL_ADMISSIONS), (True, _from_town(day))):
-            for _ in range(_poisson(chance, mean)):
+        with_flu = _poisson(chance, _from_town(day)) + wave[day]
+        for has_flu, count in ((False, _poisson(chance, _USUAL_ADMISSIONS)), (True, with_flu)):
+            for _ in range(count):
                 taken = [each.moves[-1][1] for each in inside]
                 admissions.append(_admit(chance, len(admissions) + 1, today, has_flu, taken))
                 inside.append(admissions[-1])
         for each in inside:
             if each.plans and each.plans[0][0] < today + timedelta(1):
                 each.moves.append(each.plans.pop(0))
+    for each in admissions:
+        if each.onset or each.patient % 7 == 0:
+            each.released = _release(chance, each.collected)
+        if each.illness == _INFLUENZA:
+            each.diagnosed = each.moves[0][0] + timedelta(minutes=chance.randrange(2 * 1440, 7 * 1440))
     return admissions
+
+
+def _release(chance: random.Random, collected: datetime) -> datetime:
+    """The laboratory is closed on Sundays, and leaves half of Saturday's results for Monday."""
+    days = chance.choices(list(_TURNAROUND), list(_TURNAROUND.values()))[0]
+    weekday = (collected + timedelta(days)).weekday()
+    if weekday == _SUNDAY:
+        days += 1
+    elif weekday == _SATURDAY and days + 2 <= _LONGEST_TURNAROUND and chance.random() < 0.5:
+        days += 2
+    return collected + timedelta(days)
 
 
 def _admit(chance: random.Random, number: int, today: datetime, has_flu: bool, taken: list[str]) -> Admission:
@@ -66,7 +116,7 @@ def _admit(chance: random.Random, number: int, today: datetime, has_flu: bool, t
     wards = [ward for ward in WARDS if ward != "ICU"]
     ward = chance.choices(wards, [max(0.1, WARDS[ward] - taken.count(ward)) for ward in wards])[0]
     born = today - timedelta(round(365.25 * chance.triangular(18, 98, 75)))
-    illness = "J10.1" if has_flu else chance.choice(_OTHER_ILLNESSES)
+    illness = _INFLUENZA if has_flu else chance.choice(_OTHER_ILLNESSES)
     admission = Admission(
         number, born, chance.choice("FM"), illness, [(arrives, ward)], leaves, arrives if has_flu else None
     )
@@ -91,40 +141,45 @@ def _spread(chance: random.Random, inside: list[Admission], today: datetime) -> 
 def _messages(admissions: list[Admission], end: datetime) -> Iterator[tuple[datetime, str]]:
     for each in admissions:
         events = [(time, "A02" if i else "A01", ward) for i, (time, ward) in enumerate(each.moves)]
-        for time, event, ward in [*events, (each.leaves, "A03", each.moves[-1][1])]:
+        events.append((each.leaves, "A03", each.moves[-1][1]))
+        if each.diagnosed:
+            wards_so_far = [ward for time, ward in each.moves if time <= each.diagnosed]
+            events.append((each.diagnosed, "A08", wards_so_far[-1]))
+        for time, event, ward in events:
             sent, visit = f"{time:%Y%m%d%H%M}", ["PV1", "1", "I", ward, *[""] * 42]
             visit[19], visit[44], visit[45] = (
                 f"V{each.patient}",
                 f"{each.moves[0][0]:%Y%m%d%H%M}",
-                sent * (event == "A03"),
+                f"{each.leaves:%Y%m%d%H%M}" if time >= each.leaves else "",
             )
             segments = [
                 f"MSH|^~\\&|ADT|Sample Hospital|||{sent}||ADT^{event}|{each.patient}-{event}|P|2.5",
                 f"EVN|{event}|{sent}",
                 f"PID|1||{100_000 + each.patient}^^^SAMPLE^MR||PATIENT^{each.patient}||{each.born:%Y%m%d}|{each.sex}",
                 "|".join(visit),
-                *[f"DG1|1||{each.illness}^^I10|||F"] * (event == "A01"),
             ]
+            if event == ("A08" if each.diagnosed else "A01"):
+                segments.append(f"DG1|1||{each.illness}^^I10|||F")
             if time < end:
                 yield time, "\r".join(segments) + "\r\n"
 
 
+def _results(admissions: list[Admission], end: datetime) -> Iterator[str]:
+    """The laboratory's rows: those that it released before the end."""
+    yield "Pedido;Prontuário;Coleta;Liberação;Resultado"
+    for each in admissions:
+        if each.released and each.released < end:
+            days = f"{each.collected:%d/%m/%Y};{each.released:%d/%m/%Y}"
+            result = "Detectado" if each.onset else "Não detectado"
+            yield f"T{each.patient};{100_000 + each.patient};{days};{result}"
+
+
 def write_sample(folder: Path, seed: int) -> list[Path]:
     admissions, end = simulate(seed), FIRST_DAY + timedelta(DAYS)
-    tested = [
-        (each.patient, each.onset or each.moves[0][0], each.onset)
-        for each in admissions
-        if each.onset or each.patient % 7 == 0
-    ]
-    tests = [
-        f"T{patient};{100_000 + patient};{day:%d/%m/%Y};{'Detectado' if onset else 'Não detectado'}"
-        for patient, day, onset in tested
-        if day < end
-    ]
     inside = [f"{100_000 + each.patient},{each.moves[-1][1]}" for each in admissions if each.leaves >= end]
     files = {
         "export/adt.hl7": "".join(text for _, text in sorted(_messages(admissions, end))),
-        "export/lab.csv": "\n".join(["Pedido;Prontuário;Coleta;Resultado", *tests, ""]),
+        "export/lab.csv": "\n".join([*_results(admissions, end), ""]),
         "export/beds.csv": "\n".join(["ward,beds", *(f"{ward},{beds}" for ward, beds in WARDS.items()), ""]),
         "census.csv": "\n".join(["record,ward", *inside, ""]),
         "map.yaml": _MAP,
@@ -143,7 +198,7 @@ _MAP = """\
 # What the columns of the two spreadsheets mean. HL7 needs no map.
 - file: lab.csv
   rows: lab_results
-  columns: {id: Pedido, patient: Prontuário, date: Coleta, result: Resultado}
+  columns: {id: Pedido, patient: Prontuário, date: Coleta, reported: Liberação, result: Resultado}
   values: {code: 92142-9}  # LOINC: influenza A RNA in a respiratory specimen
   patient_system: SAMPLE   # as in the HL7 messages, so that both mean the same patients
 - file: beds.csv
