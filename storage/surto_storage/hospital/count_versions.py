@@ -54,8 +54,13 @@ class CountMerge:
         moved = staged.update().where(staged.c.cell == placed.c.cell, staged.c.key != placed.c.key)
         self._run(moved.values(key=placed.c.key))
 
-    def run(self) -> int:
-        """Returns how many counts changed, or how many versions did if that is more."""
+    def run(self, has_repeats: bool) -> int:
+        """Returns how many counts changed, or how many versions did if that is more.
+
+        `has_repeats` says whether any key is staged more than once.
+        """
+        if not self._had_counts and not has_repeats:
+            return self._add_first_counts()
         if self._had_counts:
             self._keep_undated_counts()
         if self._had_counts and self._has_cells:
@@ -92,6 +97,21 @@ class CountMerge:
         )
         return newest.where(staged.c.cell.is_(None)).group_by(staged.c.key).subquery()
 
+    def _add_first_counts(self) -> int:
+        """The quick way, for when there is nothing to compare them with."""
+        staged = self._staged.c
+        has_version = staged.cell.is_(None) | staged.reported.is_not(None)
+        facts = (staged.key, self._known_from(), staged.reported.is_not(None), staged.version, staged.cases)
+        versions = sa.select(self._dataset_column, *facts).where(has_version).order_by(staged.key)
+        written = self._run(count_versions.insert().from_select(_VERSION_FIELDS, versions))
+        self._staging.analyse(count_versions, written)
+        values: dict[str, Any] = {name: staged[name] for name in Notification._fields}
+        values["reported"] = sa.case((has_version, self._known_from()))
+        counts = sa.select(self._dataset_column, *values.values()).order_by(staged.key)
+        added = self._run(notifications.insert().from_select(["dataset", *values], counts))
+        self._staging.analyse(notifications, added)
+        return added
+
     def _keep_undated_counts(self) -> None:
         """A count from before versions were kept becomes one, known by the day of the dataset's previous import.
 
@@ -114,16 +134,9 @@ class CountMerge:
         """A row of a triangle has one report date, whatever was assumed when it was read without it."""
         staged = self._staged
         held = count_versions.alias()
-        others = sa.select(held.c.key, held.c.reported).where(
-            self._same_key(held, staged),
-            staged.c.cell.is_not(None),
-            held.c.reported.is_distinct_from(staged.c.reported),
-        )
-        self._delete_versions(others)
-
-    def _delete_versions(self, keys_and_days: sa.Select[Any]) -> None:
-        is_listed = sa.tuple_(count_versions.c.key, count_versions.c.reported).in_(keys_and_days)
-        self._run(count_versions.delete().where(count_versions.c.dataset == self._dataset, is_listed))
+        has_other = sa.exists().where(self._same_key(held, staged), held.c.reported.is_distinct_from(staged.c.reported))
+        keys = sa.select(staged.c.key).where(staged.c.cell.is_not(None), has_other)
+        self._run(count_versions.delete().filter_by(dataset=self._dataset).where(count_versions.c.key.in_(keys)))
 
     def _add_versions(self) -> int:
         """A day has one version of a count. One with no stated date is added only if it changes the count."""
@@ -163,21 +176,15 @@ class CountMerge:
 
     def _drop_repeated_versions(self) -> None:
         """A version that is dated by its import says nothing once the one before it has the same count."""
-        own = count_versions.alias()
-        before = count_versions.alias()
+        own = count_versions.c
         earlier = count_versions.alias()
-        previous_day = sa.select(sa.func.max(earlier.c.reported)).where(
-            self._same_key(earlier, own), earlier.c.reported < own.c.reported
+        is_same = sa.select(earlier.c.cases.is_not_distinct_from(own.cases)).where(
+            self._same_key(earlier, count_versions), earlier.c.reported < own.reported
         )
-        repeated = sa.select(own.c.key, own.c.reported).where(
-            own.c.dataset == self._dataset,
-            own.c.key.in_(sa.select(self._staged.c.key)),
-            ~own.c.is_stated,
-            self._same_key(before, own),
-            before.c.reported == previous_day.correlate(own).scalar_subquery(),
-            before.c.cases.is_not_distinct_from(own.c.cases),
-        )
-        self._delete_versions(repeated)
+        repeats_previous = is_same.order_by(earlier.c.reported.desc()).limit(1).correlate(count_versions)
+        is_staged = own.key.in_(sa.select(self._staged.c.key))
+        assumed = count_versions.delete().where(own.dataset == self._dataset, is_staged, ~own.is_stated)
+        self._run(assumed.where(repeats_previous.scalar_subquery()))
 
     def _store_latest(self) -> int:
         staged = self._staged

@@ -71,7 +71,7 @@ class Merge:
         for table in revised:
             self._change(backdate(table, self._staging[table], self._dataset))
         if aggregates:
-            self.changed += aggregates.run()
+            self.changed += aggregates.run(has_repeats=self.repeats[notifications.name] > 0)
             self.superseded = aggregates.superseded
 
     def _change(self, statement: Any) -> int:
