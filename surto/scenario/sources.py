@@ -29,11 +29,11 @@ def timed_rows(source: Source, names: Sequence[str], clock: Clock, place: str) -
         raise ScenarioError("it has no data; give a file, or columns", place)
     if not source.time:
         raise ScenarioError("say which column holds the dates or times, with time", place)
-    time = _column(source, source.time, place)
-    times = _times(time, clock, place)
+    time = column_of(source, source.time, place)
+    times = times_of(time, clock, place)
     if not len(times):
         raise ScenarioError("it has a header but no rows", place)
-    values = np.column_stack([_numbers(_column(source, name, place), len(times), place) for name in names])
+    values = np.column_stack([numbers_of(column_of(source, name, place), len(times), place) for name in names])
     distinct, first, group, counts = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
     how = word_of(source, "combine")
     if not how and counts.max() > 1:
@@ -50,14 +50,16 @@ def timed_rows(source: Source, names: Sequence[str], clock: Clock, place: str) -
     return TimedRows(distinct, np.where(known == counts[:, None], sums, np.nan))
 
 
-def _column(source: Source, name: str, place: str) -> Column:
+def column_of(source: Source, name: str, place: str) -> Column:
+    """The column with this heading."""
     columns = {column.name: column for column in source.columns}
     if name not in columns:
         raise ScenarioError(f"there is no column {quote(name)}; {remedy(name, columns)}", place)
     return columns[name]
 
 
-def _numbers(column: Column, rows: int, place: str) -> Floats:
+def numbers_of(column: Column, rows: int, place: str) -> Floats:
+    """A column's cells, which must be `rows` numbers. A gap is NaN."""
     values = np.array(column.numbers.values)
     if column.WhichOneof("cells") in ("texts", "flags") or np.isinf(values).any():
         raise ScenarioError(f"the column {quote(column.name)} must hold finite numbers, or null for a gap", place)
@@ -66,9 +68,10 @@ def _numbers(column: Column, rows: int, place: str) -> Floats:
     return values
 
 
-def _times(column: Column, clock: Clock, place: str) -> Floats:
+def times_of(column: Column, clock: Clock, place: str) -> Floats:
+    """A column of dates or numbers, as times on the clock."""
     if not column.texts.values:
-        times = _numbers(column, len(column.numbers.values), place)
+        times = numbers_of(column, len(column.numbers.values), place)
         if np.isnan(times).any():
             raise ScenarioError(f"row {np.isnan(times).argmax() + 1} has no time; fill it in or remove the row", place)
         return times
@@ -86,9 +89,9 @@ def complete_columns(source: Source, names: Sequence[str], place: str, gaps: boo
     refuse_keys(source, {"time", "column", "interpolate", "combine", "days"}, place)
     rows = max(
         len(column.numbers.values) + len(column.texts.values)
-        for column in (_column(source, names[0], place), *source.columns)
+        for column in (column_of(source, names[0], place), *source.columns)
     )
-    columns = [_numbers(_column(source, name, place), rows, place) for name in names]
+    columns = [numbers_of(column_of(source, name, place), rows, place) for name in names]
     for name, values in zip(names, columns, strict=True):
         if not gaps and np.isnan(values).any():
             raise ScenarioError(
@@ -101,7 +104,7 @@ def text_column(source: Source, name: str, place: str) -> list[str]:
     """Codes that were written inline may have been taken for numbers."""
     if not source.columns:
         raise ScenarioError("it has no data; give a file, or columns", place)
-    column = _column(source, name, place)
+    column = column_of(source, name, place)
     cells = [*column.texts.values, *(text_of(value) if value == value else "" for value in column.numbers.values)]
     if any(len(other.texts.values) + len(other.numbers.values) != len(cells) for other in source.columns):
         raise ScenarioError("its columns have different lengths", place)

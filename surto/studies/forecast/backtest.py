@@ -1,21 +1,18 @@
-"""Forecasts from earlier dates, and their scores."""
+"""Forecasts from earlier dates, each from the data as they were known then, and their scores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from surto import limits
-from surto.arrays import Array, Floats, Table
+from surto.arrays import Array, Floats, Ints, Table
 from surto.errors import ScenarioError
-from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.studies.forecast.counts import Counts
-from surto.studies.forecast.forecasters import Outlook, require_enough
 from surto.studies.forecast.scoring import INTERVALS, LEVELS, NAMES, coverage, flat_baseline, weighted_interval_score
 from surto.studies.study import count_option
 from surto.v1.forecast_pb2 import Backtest
-
-Forecaster = Callable[[Counts, int, np.random.Generator, Monitor], Outlook]
 
 
 def origins_of(options: Backtest, counts: Counts, place: str) -> list[int]:
@@ -30,63 +27,114 @@ def origins_of(options: Backtest, counts: Counts, place: str) -> list[int]:
     return origins
 
 
-def forecasts_at(
-    forecaster: Forecaster, counts: Counts, origins: Sequence[int], rows: int, seed: int, monitor: Monitor
-) -> Floats:
-    """By origin, row, variable and level. NaN where there would have been no forecast."""
-    quantiles = np.full((len(origins), rows, counts.values.shape[1], len(LEVELS)), np.nan)
-    for i, origin in enumerate(origins):
-        monitor.report(i / len(origins))
-        try:
-            require_enough(past := counts.until(origin), "")
-            paths = forecaster(past, rows, np.random.default_rng([seed, origin]), monitor).counts
-        except ScenarioError:
-            continue
-        quantiles[i] = np.moveaxis(np.quantile(paths, LEVELS, axis=0), 0, -1)
-    return quantiles
+def no_trial(rows: int, variables: int) -> Floats:
+    """In place of `trial`, where there would have been no forecast."""
+    return np.full((2, rows, variables, len(LEVELS)), np.nan)
 
 
-def scored(
-    quantiles: Floats, counts: Counts, origins: Sequence[int], names: Sequence[str], place: str, zero: int | None
-) -> Result:
-    """`zero` is the day of t = 0."""
-    which, ahead, variable = np.indices(quantiles.shape[:3]).reshape(3, -1)
-    origin, forecast = np.array(origins)[which], quantiles.reshape(-1, len(LEVELS))
-    padded = np.vstack([counts.values, np.full((quantiles.shape[1], len(names)), np.nan)])
-    observed = padded[origin + ahead, variable]
-    baseline = np.array(
-        [flat_baseline(counts.values[:n, v], h + 1) for n, h, v in zip(origin, ahead, variable, strict=True)]
-    )
-    ours, flat = (weighted_interval_score(each, observed) for each in (forecast, baseline))
-    used, warnings = np.isfinite(ours + flat), []
-    if refused := int(np.isnan(quantiles[:, 0, 0, 0]).sum()):
-        warnings.append(
-            f"{place}: at {refused} of {len(origins)} origins there was no forecast (too little data,"
-            " only zeros, or a failed fit), so they are not scored"
-        )
-    if not used.any():
-        return Result({"relative_wis": None}, {}, [*warnings, f"{place}: no forecast could be scored"])
+def trial(paths: Floats, past: Floats, stride: int = 1) -> Floats:
+    """The quantiles of one origin's forecast, and then those of assuming no change, each by row, variable and level.
 
-    def scores(some: Array) -> dict[str, Figure]:
+    `paths` is by path, row and variable. `past` is by row and variable, with `stride` of its rows to one of those.
+    """
+    _, rows, variables = paths.shape
+    forecast = np.moveaxis(np.quantile(paths, LEVELS, axis=0), 0, -1)
+    baseline = [[flat_baseline(past[:, v], stride * (row + 1)) for v in range(variables)] for row in range(rows)]
+    return np.array([forecast, baseline])
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One entry for each forecast value that can be compared with its outcome."""
+
+    # The number of rows that were known, the rows ahead from 0, and the variable's index.
+    origin: Ints
+    ahead: Ints
+    variable: Ints
+    quantiles: Floats
+    observed: Floats
+    wis: Floats
+    baseline_wis: Floats
+
+    @classmethod
+    def of(cls, trials: Floats, origins: Sequence[int], outcomes: Floats) -> "Scored":
+        """`trials` has one for each origin, and `outcomes` is by row and variable."""
+        forecast, baseline = (each.reshape(-1, len(LEVELS)) for each in trials.swapaxes(0, 1))
+        _, _, rows, variables, _ = trials.shape
+        which, ahead, variable = np.indices((len(origins), rows, variables)).reshape(3, -1)
+        origin = np.array(origins)[which]
+        observed = np.vstack([outcomes, np.full((rows, variables), np.nan)])[origin + ahead, variable]
+        wis = weighted_interval_score(forecast, observed)
+        baseline_wis = weighted_interval_score(baseline, observed)
+        return cls(origin, ahead, variable, forecast, observed, wis, baseline_wis).where(np.isfinite(wis + baseline_wis))
+
+    def where(self, is_kept: Array) -> "Scored":
+        """Some of the entries."""
+        return Scored(*(values[is_kept] for values in vars(self).values()))
+
+    def figures(self) -> dict[str, Figure]:
+        """The scores of all the entries. In the relative one each variable counts alike, whatever its size."""
+        each = [self.where(self.variable == variable) for variable in np.unique(self.variable)]
         with np.errstate(all="ignore"):
-            # Each variable counts alike, whatever its size.
-            ratios = [
-                ours[own].sum() / flat[own].sum() for v in range(len(names)) if (own := some & (variable == v)).any()
-            ]
+            relative = np.mean([own.wis.sum() / own.baseline_wis.sum() for own in each])
         figures: dict[str, Figure] = {
-            "relative_wis": np.mean(ratios),
-            "wis": ours[some].mean(),
-            "baseline_wis": flat[some].mean(),
+            "relative_wis": relative,
+            "wis": self.wis.mean(),
+            "baseline_wis": self.baseline_wis.mean(),
         }
-        return figures | {f"coverage.{width}": coverage(forecast[some], observed[some], width) for width in INTERVALS}
+        return figures | {f"coverage.{width}": coverage(self.quantiles, self.observed, width) for width in INTERVALS}
 
-    horizons = np.unique(ahead[used])
-    each = [scores(used & (ahead == h)) for h in horizons]
-    by_horizon: Table = {"horizon": horizons + 1} | {key: np.array([row[key] for row in each]) for key in each[0]}
-    table = counts.columns(counts.first + counts.days * (origin + ahead), zero)
-    table |= {"variable": np.array(names, object)[variable], "horizon": ahead + 1, "observed": observed}
-    table |= dict(zip(NAMES, forecast.T, strict=True)) | {"wis": ours, "baseline_wis": flat}
-    summary = scores(used) | {"origins": len(np.unique(origin[used]))}
-    return Result(
-        summary, {"scores": by_horizon, "backtest": {key: cells[used] for key, cells in table.items()}}, warnings
-    )
+    def by_horizon(self) -> Table:
+        """The figures for each number of rows ahead."""
+        horizons = np.unique(self.ahead)
+        rows = [self.where(self.ahead == ahead).figures() for ahead in horizons]
+        return {"horizon": horizons + 1} | {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+    def table(self, counts: Counts, names: Sequence[str], zero: int, offset: int = 0) -> Table:
+        """Every entry, dated `offset` days after its row's first. `zero` is the day of t = 0."""
+        table = counts.columns(counts.first + counts.days * (self.origin + self.ahead) + offset, zero)
+        table["variable"] = np.array(names, object)[self.variable]
+        table |= {"horizon": self.ahead + 1, "observed": self.observed}
+        table |= dict(zip(NAMES, self.quantiles.T, strict=True))
+        return table | {"wis": self.wis, "baseline_wis": self.baseline_wis}
+
+
+def count_scores(
+    trials: Floats, origins: Sequence[int], final: Counts, names: Sequence[str], place: str, zero: int
+) -> Result:
+    """The record of the forecast series, whose outcomes are the first columns of `final`."""
+    scored = Scored.of(trials, origins, final.values[:, : len(names)])
+    warnings = []
+    refused = int(np.isnan(trials[:, 0, 0, 0, 0]).sum())
+    if refused:
+        warnings.append(
+            f"{place}: at {refused} of {len(origins)} origins there was no forecast (too little data or too few"
+            " reports by then, only zeros, or a failed fit), so they are not scored"
+        )
+    if not len(scored.wis):
+        return Result({"relative_wis": None}, {}, [*warnings, f"{place}: no forecast could be scored"])
+    summary = scored.figures() | {"origins": len(np.unique(scored.origin))}
+    return Result(summary, {"scores": scored.by_horizon(), "backtest": scored.table(final, names, zero)}, warnings)
+
+
+def bed_scores(
+    trials: Floats, origins: Sequence[int], outcomes: Floats, counts: Counts, names: Sequence[str], offset: int
+) -> Result:
+    """The record of each kind of bed. `outcomes` has the occupancy `offset` days into each row of `counts`."""
+    scored = Scored.of(trials, origins, outcomes)
+    summary: dict[str, Figure] = {}
+    scores = []
+    for variable in np.unique(scored.variable):
+        own = scored.where(scored.variable == variable)
+        figures = own.figures() | {"origins": len(np.unique(own.origin))}
+        for key in ("relative_wis", "coverage.50", "coverage.90", "origins"):
+            summary[f"{key}.{names[variable]}"] = figures[key]
+        by_horizon = own.by_horizon()
+        scores.append({"variable": np.full(len(by_horizon["horizon"]), names[variable], object)} | by_horizon)
+    if not scores:
+        return Result({}, {})
+    tables = {
+        "bed_scores": {key: np.concatenate([each[key] for each in scores]) for key in scores[0]},
+        "bed_backtest": scored.table(counts, names, counts.first, offset),
+    }
+    return Result(summary, tables)

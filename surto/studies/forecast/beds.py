@@ -1,102 +1,202 @@
-"""Kinds of bed in a forecast: their options, their paths, and the chance of running out."""
+"""Kinds of bed in a forecast with no model: their options, and their paths from today's occupancy."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
 from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote
-from surto.result import Figure
-from surto.studies.forecast.counts import Counts, filled
+from surto.monitor import Monitor
+from surto.studies.forecast.bed_growth import combined_with_growth
+from surto.studies.forecast.bed_use import BedUseFilter, Readings
+from surto.studies.forecast.counts import PATHS, Counts, by_path, filled
+from surto.studies.forecast.daily_paths import DailyPaths, weeks_to_days
+from surto.studies.forecast.from_series import FromSeries, require_enough
+from surto.studies.forecast.occupancy import BedUse, admissions_behind, expected_occupancy, simulate_occupancy
 from surto.v1.forecast_pb2 import Beds
 
-if TYPE_CHECKING:
-    from surto.studies.forecast.occupancy import Use
-
 _FEWEST_DAYS = 14
+_MOST_READINGS = 53
+_LIMITS = {"capacity": (0, 1e9), "share": (0, 100), "stay": (1, 365), "delay": (0, 100), "occupied": (0, 1e9)}
 
 
 def check_beds(kinds: Sequence[Beds], has_model: bool, place: str) -> None:
+    """Refuses options that are out of range, or that do not go together."""
     limits.require_within(len(kinds), 20, "kinds of bed", f"{place}.beds")
     for kind in kinds:
         here = f"{place}.beds.{kind.name}"
-        for key, least, most in (
-            ("capacity", 0, 1e9),
-            ("share", 0, 100),
-            ("stay", 1, 365),
-            ("delay", 0, 100),
-            ("occupied", 0, 1e9),
-        ):
-            if kind.HasField(key) and not least <= getattr(kind, key) <= most:  # type: ignore[arg-type]
-                raise ScenarioError(
-                    f"{getattr(kind, key):g} is outside the limits of {least} to {most:,.0f}", f"{here}.{key}"
-                )
-        if has_model and {field.name for field, _ in kind.ListFields()} - {"name", "capacity"}:
-            raise ScenarioError("with a model it takes only a capacity; to use data on it, add it to observe", here)
-        if not has_model and not kind.column and not (kind.HasField("share") and kind.HasField("stay")):
+        for key, (least, most) in _LIMITS.items():
+            value = _given(kind, key)
+            if value is not None and not least <= value <= most:
+                raise ScenarioError(f"{value:g} is outside the limits of {least} to {most:,.0f}", f"{here}.{key}")
+        if has_model:
+            if {field.name for field, _ in kind.ListFields()} - {"name", "capacity"}:
+                raise ScenarioError("with a model it takes only a capacity; to use data on it, add it to observe", here)
+        elif kind.admissions:
+            if kind.HasField("share") or kind.HasField("delay"):
+                raise ScenarioError("admissions take the place of share and delay; remove those", here)
+            if not kind.column and not kind.HasField("stay"):
+                raise ScenarioError("give stay, or a column of occupied beds to estimate it from", here)
+        elif not kind.column and not _is_fully_given(kind):
             raise ScenarioError("give share and stay, or a column of occupied beds to estimate them from", here)
 
 
-class BedsFromCases:
-    def __init__(self, kinds: Sequence[Beds], counts: Counts, place: str) -> None:
-        """`counts` has the cases, and then a column for each kind that names one."""
-        self._kinds, self._counts, columns = kinds, counts, iter(range(1, counts.values.shape[1]))
-        self._columns = [next(columns) if kind.column else 0 for kind in kinds]
-        for kind, column in zip(kinds, self._columns, strict=True):
-            known = counts.days * int((~np.isnan(counts.values[:, column])).sum())
-            if column and known < _FEWEST_DAYS and not (kind.HasField("share") and kind.HasField("stay")):
-                problem = f"{known} day(s) of {quote(kind.column)} are too few to estimate from"
-                raise ScenarioError(f"{problem}; give share and stay", f"{place}.beds.{kind.name}")
-
-    def uses(self) -> list["Use"]:
-        from surto.studies.forecast.occupancy import Use, estimate_use
-
-        uses, cases = [], filled(self._counts.daily())
-        for kind, column in zip(self._kinds, self._columns, strict=True):
-            share, stay, delay = (
-                getattr(kind, key) if kind.HasField(key) else None for key in ("share", "stay", "delay")
-            )
-            is_given = share is not None and stay is not None
-            uses.append(
-                Use(kind.share, kind.stay, kind.delay)
-                if is_given
-                else estimate_use(cases, self._counts.daily(column), share, stay, delay)
-            )
-        return uses
-
-    def simulate(self, uses: Sequence["Use"], future: Floats, rng: np.random.Generator) -> Floats:
-        """From the expected cases by path and day, to beds by path, day and kind."""
-        cases, paths = filled(self._counts.daily()), []
-        for kind, column, use in zip(self._kinds, self._columns, uses, strict=True):
-            last = self._counts.values[-1, column] if column else np.nan
-            now = kind.occupied if kind.HasField("occupied") else None if np.isnan(last) else last
-            paths.append(use.simulate(cases, future, now, rng))
-        return np.dstack(paths) if paths else np.zeros((*future.shape, 0))
+def _given(kind: Beds, key: str) -> float | None:
+    return getattr(kind, key) if kind.HasField(key) else None  # type: ignore[arg-type]
 
 
-def passed_by(paths: Floats, capacity: float) -> Floats:
-    """For each day, the chance that the capacity has been passed by then."""
-    chances: Floats = (np.maximum.accumulate(paths, axis=1) > capacity).mean(axis=0)
-    return chances
+def _is_fully_given(kind: Beds) -> bool:
+    return kind.HasField("share") and kind.HasField("stay")
 
 
-def bed_figures(kind: Beds, paths: Floats, counts: Counts, first_day: int) -> dict[str, Figure]:
-    low, middle, needed, high = np.quantile(paths.max(axis=1), [0.025, 0.5, 0.9, 0.975])
-    summary: dict[str, Figure] = {
-        f"peak.{kind.name}": middle,
-        f"peak.{kind.name}.q025": low,
-        f"peak.{kind.name}.q975": high,
-    }
-    summary[f"beds_needed.{kind.name}"] = np.ceil(needed)
-    if kind.HasField("capacity"):
-        chances = passed_by(paths, kind.capacity)
-        # Among the paths that pass it, the middle date. A few stray paths give none.
-        when = counts.name(first_day + int(np.argmax(chances >= chances[-1] / 2))) if chances[-1] >= 0.01 else None
-        summary |= {
-            f"capacity.{kind.name}": kind.capacity,
-            f"over_capacity.{kind.name}": chances[-1],
-            f"over_capacity_date.{kind.name}": when,
-        }
-    return summary
+@dataclass(frozen=True)
+class BedPaths:
+    """One kind's forecast, and what another future of the cases needs to be turned into beds."""
+
+    # The last day whose occupancy is known, and that occupancy on each path.
+    start_day: int
+    start: Floats
+    # From cases to beds.
+    use: BedUse
+    # The data's last day.
+    today: int
+    # By path and day, from today on.
+    paths: Floats
+
+    def following(self, cases: DailyPaths, rng: np.random.Generator) -> Floats:
+        """The same days as `paths`, from admissions and stays alone."""
+        end = self.today + self.paths.shape[1]
+        admissions = self.use.admissions(cases, self.start_day + 1, end, rng)
+        return _from_today(self.start, simulate_occupancy(self.start, admissions, self.use.stay, rng), self.paths.shape[1])
+
+
+def _from_today(start: Floats, later: Floats, days: int) -> Floats:
+    return np.column_stack([start, later])[:, -days:]
+
+
+class BedForecaster:
+    """Forecasts every kind from one snapshot after another. One instance belongs to one shard."""
+
+    def __init__(self, kinds: Sequence[Beds], names: Sequence[str], row_days: int) -> None:
+        """`names` are the data's columns, with the cases first. Cases are forecast in rows of `row_days` days."""
+        self._kinds = kinds
+        self._names = list(names)
+        self._row_days = row_days
+        self._forecasters = {name: FromSeries() for name in names}
+
+    def check(self, counts: Counts, place: str) -> list[str]:
+        """Refuses a record that is too short to estimate from, and returns warnings about one that is out of date."""
+        warnings = []
+        for kind in self._kinds:
+            here = f"{place}.beds.{kind.name}"
+            for name in filter(None, [kind.column, kind.admissions]):
+                known = np.flatnonzero(~np.isnan(counts.values[:, self._names.index(name)]))
+                if counts.days * len(known) < _FEWEST_DAYS and not _is_fully_given(kind):
+                    problem = f"{counts.days * len(known)} day(s) of {quote(name)} are too few to estimate from"
+                    raise ScenarioError(f"{problem}; give share and stay", here)
+                if name == kind.column and len(known) and known[-1] < len(counts) - 1 and not kind.HasField("occupied"):
+                    last = counts.name(counts.starts()[known[-1]])
+                    warnings.append(f"{here}: {quote(name)} has no value after {last}, so the beds start from then")
+        return warnings
+
+    def __call__(
+        self, counts: Counts, days: int, is_today: bool, rng: np.random.Generator, monitor: Monitor
+    ) -> list[BedPaths]:
+        """For the last day of `counts`, and `days` more. A kind's `occupied` applies only if that day `is_today`."""
+        end = counts.end + days
+        drivers: dict[str, DailyPaths] = {}
+        for name in dict.fromkeys([self._names[0], *(kind.admissions for kind in self._kinds if kind.admissions)]):
+            drivers[name] = self._continued(counts, name, end, rng, monitor)
+        return [self._kind_paths(kind, counts, drivers, end, is_today, rng) for kind in self._kinds]
+
+    def _continued(self, counts: Counts, name: str, end: int, rng: np.random.Generator, monitor: Monitor) -> DailyPaths:
+        """One column's past, and its forecast up to the day before `end`."""
+        past = counts.only(self._names.index(name))
+        past = past.until(int(np.flatnonzero(~np.isnan(past.values[:, 0])).max(initial=0)) + 1)
+        # The weeks end with the data, so that its last days count.
+        rows = past.by_week(past.first + len(past) % 7) if self._row_days == 7 else past
+        if np.isnan(rows.values).all():
+            require_enough(rows, "")
+        means = self._forecasters[name].means(rows, max(1, math.ceil((end - past.end) / rows.days)), rng, monitor)
+        if rows.days == 7:
+            last_week = by_path(rows.recent(1)[:, 0, 0])
+            means = weeks_to_days(means, np.where(np.isnan(last_week), filled(rows.values[:, 0])[-1], last_week))
+        return DailyPaths.joining(past, means)
+
+    def _kind_paths(
+        self,
+        kind: Beds,
+        counts: Counts,
+        drivers: dict[str, DailyPaths],
+        end: int,
+        is_today: bool,
+        rng: np.random.Generator,
+    ) -> BedPaths:
+        today = counts.end - 1
+        cases = drivers[self._names[0]]
+        driver = drivers[kind.admissions] if kind.admissions else cases
+        census = counts.only(self._names.index(kind.column)) if kind.column else None
+        readings = _weekly_readings(census) if census else None
+        stay = _given(kind, "stay")
+
+        estimate = None
+        if _is_fully_given(kind):
+            use = BedUse.fixed(kind.share, kind.stay, kind.delay)
+        elif readings:
+            delay = kind.delay if kind.HasField("delay") else None
+            estimate = BedUseFilter(driver, readings, _given(kind, "share"), stay, delay)
+            use = estimate.draw(rng)
+        elif stay is not None and kind.admissions:
+            use = BedUse.fixed(1, stay, 0)
+        else:
+            raise ScenarioError(f"{quote(kind.column)} has no values", f"beds.{kind.name}")
+
+        if is_today and kind.HasField("occupied"):
+            start_day = today
+            start = np.full(PATHS, kind.occupied)
+        elif census and readings:
+            start_day = readings.last_day
+            rows_since = (today - start_day) // census.days + 1
+            start = by_path(census.recent(rows_since)[:, 0, 0]) if census.unsettled else np.full(PATHS, readings.beds[-1])
+        else:
+            start_day = today
+            start = rng.poisson(_implied_occupancy(use, driver, today, rng)).astype(float)
+
+        admissions = use.admissions(driver, start_day + 1, end, rng)
+        if estimate and readings and not kind.HasField("share"):
+            expected = expected_occupancy(start, admissions, use.stay)
+            expected = combined_with_growth(expected, start, driver, readings, estimate, rng)
+            admissions = admissions_behind(start, expected, use.stay)
+        paths = _from_today(start, simulate_occupancy(start, admissions, use.stay, rng), end - today)
+        if kind.admissions:
+            readings = readings or _implied_readings(driver, kind.stay, today)
+            use = BedUseFilter(cases, readings, None, stay, None).draw(rng)
+        return BedPaths(start_day, start, use, today, paths)
+
+
+def _weekly_readings(census: Counts) -> Readings | None:
+    """Back from the last known day. A weekly value is that of its middle day. None if there is no value."""
+    values = census.values[:, 0]
+    known = np.flatnonzero(~np.isnan(values))
+    if not len(known):
+        return None
+    rows = np.arange(known[-1], known[0] - 1, -7 // census.days)[:_MOST_READINGS][::-1]
+    days_to_nearest = census.days * np.abs(rows[:, None] - known).min(axis=1)
+    last_day = census.first + census.days * int(known[-1]) + census.days // 2
+    return Readings(last_day, np.where(days_to_nearest <= 3, filled(values)[rows], np.nan))
+
+
+def _implied_occupancy(use: BedUse, cases: DailyPaths, today: int, rng: np.random.Generator) -> Floats:
+    """The beds that past cases should be taking up today, on each path."""
+    first = max(cases.first, today - math.ceil(8 * use.stay.max()))
+    return expected_occupancy(np.zeros(PATHS), use.admissions(cases, first, today + 1, rng), use.stay)[:, -1]
+
+
+def _implied_readings(admissions: DailyPaths, stay: float, today: int) -> Readings:
+    """The occupancy that known admissions would have given."""
+    past = admissions.central(admissions.first, today + 1)
+    beds = expected_occupancy(np.array([stay * past[:7].mean()]), past[None], np.array([stay]))[0]
+    return Readings(today, beds[::-7][:_MOST_READINGS][::-1])

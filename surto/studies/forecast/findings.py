@@ -1,18 +1,28 @@
 """A situation's figures in plain words."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import Any
 
 import numpy as np
 
 from surto.arrays import Table
-from surto.language import translator
 from surto.result import Result
+from surto.studies.forecast.wording import Wording
+
+_DIRECTIONS = {
+    "growing": "It is growing.",
+    "probably growing": "It is probably growing.",
+    "shrinking": "It is shrinking.",
+    "probably shrinking": "It is probably shrinking.",
+    "unclear": "The data do not show whether it is rising or falling.",
+    "possibly late": "Late reports could explain the low counts of the last days, so it may still be growing.",
+    "unknown": "The recent cases are too few, or have too many gaps, to show a trend or an Rt.",
+}
 
 
-def write_findings(result: Result, kinds: list[str], assumptions: list[str], language: str) -> dict[str, Table]:
-    writer = _Writer(result, kinds, language)
+def write_findings(result: Result, kinds: list[str], wording: Wording) -> Table:
+    """A paragraph for each topic. Every number in it is in the result, and a bed's is one that its chart draws."""
+    writer = _Writer(result, kinds, wording)
     topics = {
         "Cases": writer.cases(),
         "Transmission": writer.transmission(),
@@ -21,184 +31,277 @@ def write_findings(result: Result, kinds: list[str], assumptions: list[str], lan
         "What would help": writer.intervention(),
         "Track record": writer.record(),
     }
-    texts = [" ".join(sentences) for sentences in topics.values()]
     return {
-        "findings": {"topic": np.array(list(map(writer.say, topics)), object), "text": np.array(texts, object)},
-        "assumptions": {"text": np.array([*writer.assumptions(), *assumptions], object)},
+        "topic": np.array([wording.say(topic) for topic in topics], object),
+        "text": np.array([" ".join(sentences) for sentences in topics.values()], object),
     }
 
 
 class _Writer:
-    def __init__(self, result: Result, kinds: list[str], language: str) -> None:
+    """Each public method gives one topic's sentences."""
+
+    def __init__(self, result: Result, kinds: list[str], wording: Wording) -> None:
         self._figures: dict[str, Any] = result.summary
-        self._tables, self._kinds, self._is_english = result.tables, kinds[::-1], language == "en"
-        self._translate = translator(language)
+        self._tables = result.tables
+        self._kinds = kinds
+        self._wording = wording
+        self._say = wording.say
+        self._number = wording.number
+        self._probability = wording.probability
+        self._day = wording.day
+        self._knows_delays = "completeness" in self._figures
+        self._supposes_delay = "if_late.delay" in self._figures
+        self._has_projection = "persisting.over_any_capacity" in self._figures
 
-    def say(self, text: str, **values: object) -> str:
-        return self._translate(text).format(**values)
+    def _range(self, table: Table, row: int, prefix: str = "") -> dict[str, str]:
+        """A row's median and 90% range."""
+        columns = {"median": "q50", "low": "q05", "high": "q95"}
+        return {name: self._number(table[prefix + column][row]) for name, column in columns.items()}
 
-    def _number(self, value: float, decimals: int = 0) -> str:
-        text = f"{value:,.{decimals}f}"
-        return text if self._is_english else text.translate(str.maketrans(",.", ".,"))
-
-    def _chance(self, chance: float) -> str:
-        """No forecast is certain."""
-        return self.say("under 1%") if chance < 0.01 else self.say("over 99%") if chance > 0.99 else f"{chance:.0%}"
-
-    def _day(self, name: str) -> str:
-        if not name[0].isdigit():
-            return name
-        day = date.fromisoformat(name)
-        return f"{day.day} {day:%B %Y}" if self._is_english else f"{day:%d/%m/%Y}"
-
-    def _kind(self, name: str) -> str:
-        return self._translate({"ward": "Wards", "icu": "Intensive care"}.get(name, name))
+    def _date(self, table: Table, row: int) -> str:
+        return self._day(table["date"][row] if "date" in table else f"day {table['t'][row]}")
 
     def cases(self) -> Iterator[str]:
-        last, before = self._tables["history"]["observed"][:-3:-1]
-        yield self.say("The data run to {day}.", day=self._day(self._figures["last_day"]))
-        if np.isfinite(last + before):
-            yield self.say(
+        figures = self._figures
+        yield self._say("The data run to {day}.", day=self._day(figures["last_day"]))
+        before, last = self._tables["history"]["observed"][-2:]
+        if self._knows_delays and figures["completeness"] < 0.995:
+            yield self._say(
+                "Reports come late: half within {median} day(s), and nine in ten within {most}."
+                " About {share} of the last seven days' cases have been reported so far.",
+                median=self._number(figures["reporting_delay.median"]),
+                most=self._number(figures["reporting_delay.q90"]),
+                share=self._probability(figures["completeness"]),
+            )
+            nowcast = self._tables["nowcast"]
+            if np.isfinite(nowcast["q50"][-2:]).all():
+                yield self._say(
+                    "The last whole week has {reported} cases so far, and should end with about {median}"
+                    " (90% range {low} to {high}), after about {before} in the week before.",
+                    reported=self._number(last),
+                    before=self._number(nowcast["q50"][-2]),
+                    **self._range(nowcast, -1),
+                )
+        elif np.isfinite(last + before):
+            yield self._say(
                 "The last whole week had {last} cases, and the week before {before}.",
                 last=self._number(last),
                 before=self._number(before),
             )
+        if self._supposes_delay or figures["direction"] == "possibly late":
+            yield self._say(
+                "The latest counts may be low only because reports are late, and the data have no report dates to tell."
+                " Give report dates, or state the usual reporting delay, which is 0 if the counts are complete."
+            )
 
     def transmission(self) -> Iterator[str]:
-        if "rt" not in self._figures:
-            yield self.say("Rt is not estimated, because the serial interval of this disease was not given.")
-        elif self._figures["rt"] is None:
-            yield self.say("There are too few recent cases to estimate Rt.")
-        else:
-            rt, low, high = (self._figures[f"rt{end}"] for end in ("", ".q025", ".q975"))
-            numbers = {name: self._number(value, 2) for name, value in (("rt", rt), ("low", low), ("high", high))}
-            yield self.say("Each case leads to about {rt} others (Rt; 95% interval {low} to {high}).", **numbers)
-            chance = self._figures["chance_above_1"]
-            if low > 1 or high < 1:
-                yield self.say("It is growing." if low > 1 else "It is shrinking.")
-            elif not 0.1 < chance < 0.9:
-                yield self.say("It is probably growing." if chance > 0.5 else "It is probably shrinking.")
+        figures = self._figures
+        yield self._say(_DIRECTIONS[figures["direction"]])
+        if "rt" not in figures:
+            yield self._say("Rt is not estimated, because the serial interval of this disease was not given.")
+            return
+        if figures["rt"] is not None:
+            if self._supposes_delay or figures["direction"] == "possibly late":
+                sentence = "If the counts are complete, Rt is about {rt} (95% interval {low} to {high})."
             else:
-                yield self.say("The data do not show whether it is growing or shrinking.")
+                sentence = (
+                    "Over the last {days} days, each case led to about {rt} others (Rt; 95% interval {low} to {high})."
+                )
+            yield self._say(sentence, days=self._number(figures["rt_window"]), **self._rt("rt"))
+        if figures.get("if_late.rt") is not None:
+            yield self._say(
+                "If reports are about {days} day(s) late, which would fit the counts, it is about {rt} ({low} to {high}).",
+                days=self._number(figures["if_late.delay"]),
+                **self._rt("if_late.rt"),
+            )
+
+    def _rt(self, key: str) -> dict[str, str]:
+        keys = {"rt": key, "low": f"{key}.q025", "high": f"{key}.q975"}
+        return {name: self._number(self._figures[own], 2) for name, own in keys.items()}
 
     def forecast(self) -> Iterator[str]:
         table = self._tables["forecast"]
+        if self._supposes_delay:
+            yield self._say("These figures take the counts as complete, and are too low if reports are late.")
         for row in sorted({0, len(table["t"]) - 1}):
-            numbers = {
-                name: self._number(table[key][row]) for name, key in (("cases", "q50"), ("low", "q05"), ("high", "q95"))
-            }
-            day = self._day(table["date"][row]) if "date" in table else f"{table['t'][row]:g}"
-            yield self.say(
-                "In the week from {day}, expect about {cases} cases (90% range {low} to {high}).", day=day, **numbers
+            yield self._say(
+                "In the week from {day}, expect about {median} cases (90% range {low} to {high}).",
+                day=self._date(table, row),
+                **self._range(table, row),
             )
 
     def beds(self) -> Iterator[str]:
         if not self._kinds:
-            yield self.say("Beds are not forecast, because neither their use nor a share of admissions was given.")
+            yield self._say("Beds are not forecast, because neither their use nor a share of admissions was given.")
         for name in self._kinds:
-            peak, needed = (self._number(self._figures[f"{key}.{name}"]) for key in ("peak", "beds_needed"))
-            yield self.say(
-                "{kind}: the busiest day is likely to need {peak} beds,"
-                " and {needed} would be enough nine times in ten.",
-                kind=self._kind(name),
-                peak=peak,
-                needed=needed,
+            kind = self._wording.kind(name)
+            occupied = self._number(self._figures[f"occupied.{name}"])
+            capacity = self._figures.get(f"capacity.{name}")
+            if capacity is None:
+                yield self._say("{kind}: about {occupied} beds are in use.", kind=kind, occupied=occupied)
+            else:
+                sentence = "{kind}: about {occupied} beds are in use, of {capacity} available."
+                yield self._say(sentence, kind=kind, occupied=occupied, capacity=self._number(capacity))
+            if self._has_projection and self._supposes_delay:
+                yield from self._course(name, self._say("If reports are late and the trend persists"), "persisting")
+                yield from self._course(name, self._say("If the counts are complete and the trend fades"))
+            elif self._has_projection:
+                yield from self._course(name, self._say("If today's trend persists"), "persisting")
+                yield from self._course(name, self._say("If it fades"))
+            else:
+                yield from self._course(name, self._say("On the forecast"))
+
+    def _course(self, name: str, condition: str, prefix: str = "") -> Iterator[str]:
+        """The highest point of a plotted median or, if that never rises, its last."""
+        table = self._tables["beds"]
+        of_columns = f"{prefix}_" if prefix else ""
+        of_figures = f"{prefix}." if prefix else ""
+        rows = np.flatnonzero(table["variable"] == name)[::-1]
+        medians = table[f"{of_columns}q50"][rows]
+        if medians.max() > self._figures[f"occupied.{name}"]:
+            row = rows[medians.argmax()]
+            sentence = "{condition}, they rise to about {median} by {day} (90% range {low} to {high})."
+        else:
+            row = rows[0]
+            sentence = "{condition}, they stand at about {median} on {day} (90% range {low} to {high})."
+        yield self._say(sentence, condition=condition, day=self._date(table, row), **self._range(table, row, of_columns))
+        probability = self._figures.get(f"{of_figures}over_capacity.{name}")
+        if probability is None:
+            return
+        if probability < 0.05:
+            yield self._say("The probability of exceeding capacity is then {risk}.", risk=self._probability(probability))
+        else:
+            yield self._say(
+                "The probability of exceeding capacity is then {risk}, most likely around {day}.",
+                risk=self._probability(probability),
+                day=self._day(self._figures[f"{of_figures}over_capacity_date.{name}"]),
             )
-            if (capacity := self._figures.get(f"capacity.{name}")) is not None:
-                chance = self._chance(self._figures[f"over_capacity.{name}"])
-                yield self.say(
-                    "The chance of passing the {capacity} available is {chance}.",
-                    capacity=self._number(capacity),
-                    chance=chance,
-                )
-                if self._figures[f"over_capacity.{name}"] >= 0.05:
-                    yield self.say(
-                        "If so, most likely around {day}.", day=self._day(self._figures[f"over_capacity_date.{name}"])
-                    )
 
     def intervention(self) -> Iterator[str]:
-        figures, risk = self._figures, self._chance(self._figures["risk"])
-        if not any(f"capacity.{name}" in figures for name in self._kinds):
-            yield self.say("No intervention is worked out, because no capacity is known.")
-        elif figures["over_any_capacity"] <= figures["risk"]:
-            yield self.say(
-                "No further measure is needed for the beds:"
-                " the chance of passing capacity is within the accepted {risk}.",
-                risk=risk,
+        figures = self._figures
+        limited = [name for name in self._kinds if f"capacity.{name}" in figures]
+        if not limited:
+            yield self._say("No intervention is worked out, because no capacity is known.")
+            return
+        if figures["over_any_capacity"] <= figures["risk"]:
+            yield from self._within_risk()
+        elif "interventions" in self._tables:
+            yield from self._measure(limited)
+        else:
+            yield self._say(
+                "The probability of exceeding capacity is {unaided}, which is above the accepted {risk}.",
+                unaided=self._probability(figures["over_any_capacity"]),
+                risk=f"{figures['risk']:.0%}",
             )
-        elif "interventions" not in self._tables:
-            yield self.say(
-                "The chance of passing capacity is above the accepted {risk}."
-                " Working out an intervention needs the serial interval.",
-                risk=risk,
+            if "rt" in figures:
+                yield self._say("A measure cannot be sized without an Rt.")
+            else:
+                yield self._say("Sizing a measure needs the serial interval.")
+            yield from self._beds_needed(limited)
+        for name in self._kinds:
+            if name not in limited:
+                sentence = "{kind}: this leaves them out, because their capacity is not known."
+                yield self._say(sentence, kind=self._wording.kind(name))
+
+    def _within_risk(self) -> Iterator[str]:
+        figures = self._figures
+        if not self._has_projection:
+            sentence = (
+                "On the forecast, the probability of exceeding capacity up to {day} is within the accepted {risk}."
+                " With no trend to carry on, lasting growth could not be tested."
+            )
+        elif self._supposes_delay or figures["direction"] == "possibly late":
+            sentence = (
+                "The probability of exceeding capacity up to {day} is within the accepted {risk},"
+                " but it would be higher if more reports are still to come. Confirm the latest counts before deciding."
             )
         else:
-            plan = {"cut": f"{figures['intervention.cut']:.0%}", "day": self._day(figures["intervention.start"])}
-            plan |= {
-                "chance": self._chance(figures["intervention.over_capacity"]),
-                "unaided": self._chance(figures["over_any_capacity"]),
-            }
-            if figures["intervention.enough"]:
-                yield self.say(
-                    "The cheapest measure that is enough cuts transmission by {cut} from {day}."
-                    " The chance of passing capacity then falls from {unaided} to {chance}.",
-                    **plan,
-                )
-                if (rt := figures["rt"] or 0) * (1 - figures["intervention.cut"]) > 1:
-                    yield self.say(
-                        "That relies on growth fading by itself. To stop growth at today's Rt takes a cut of {cut}.",
-                        cut=f"{1 - 1 / rt:.0%}",
-                    )
-            else:
-                yield self.say(
-                    "Cutting transmission is not enough: even by {cut} from {day},"
-                    " the chance of passing capacity is {chance}. More beds are needed.",
-                    **plan,
-                )
+            sentence = (
+                "No further measure is needed for the beds up to {day}: whether today's trend persists or fades,"
+                " the probability of exceeding capacity is within the accepted {risk}."
+            )
+        yield self._say(sentence, day=self._date(self._tables["beds"], -1), risk=f"{figures['risk']:.0%}")
+        if self._has_projection and figures["direction"] in ("growing", "probably growing"):
+            yield self._say("Cases are rising, so look again next week.")
+
+    def _measure(self, limited: list[str]) -> Iterator[str]:
+        figures = self._figures
+        plan = {
+            "cut": f"{figures['intervention.cut']:.0%}",
+            "day": self._day(figures["intervention.start"]),
+            "end": self._date(self._tables["beds"], -1),
+            "aided": self._probability(figures["intervention.over_capacity"]),
+            "unaided": self._probability(figures["over_any_capacity"]),
+        }
+        if self._supposes_delay:
+            yield self._say("This supposes that reports are about {days} day(s) late.", days=figures["if_late.delay"])
+        if not figures["intervention.enough"]:
+            yield self._say(
+                "Cutting transmission is not enough: even by {cut} from {day},"
+                " the probability of exceeding capacity is {aided}. More beds are needed.",
+                **plan,
+            )
+            needed = {name: figures[f"intervention.beds_needed.{name}"] for name in limited}
+            yield self._say("With that cut, these would do nine times in ten: {beds}.", beds=self._listed(needed))
+            return
+        yield self._say(
+            "The cheapest measure that is enough up to {end} cuts transmission by {cut} from {day}."
+            " The probability of exceeding capacity then falls from {unaided} to {aided}.",
+            **plan,
+        )
+        rt = figures["if_late.rt" if self._supposes_delay else "rt"]
+        if rt * (1 - figures["intervention.cut"]) > 1:
+            yield self._say(
+                "Cases would still grow, so the beds may run out after that date. To stop growth takes a cut of {cut}.",
+                cut=f"{np.ceil(100 * (1 - 1 / rt)):.0f}%",
+            )
+        yield from self._beds_needed(limited)
+
+    def _beds_needed(self, limited: list[str]) -> Iterator[str]:
+        needed = {}
+        for name in limited:
+            needed[name] = max(self._figures.get(f"{prefix}beds_needed.{name}", 0) for prefix in ("", "persisting."))
+        yield self._say("With no measure, these would do nine times in ten: {beds}.", beds=self._listed(needed))
+
+    def _listed(self, beds: dict[str, float]) -> str:
+        return "; ".join(
+            self._say("{kind}, {count} beds", kind=self._wording.kind(name), count=self._number(count))
+            for name, count in beds.items()
+        )
 
     def record(self) -> Iterator[str]:
-        if (relative := self._figures.get("relative_wis")) is None:
-            yield self.say("The series is too short to test such forecasts on its past, so treat this one with care.")
-            return
-        weeks, covered = self._number(self._figures["origins"]), f"{self._figures['coverage.90']:.0%}"
-        yield self.say(
-            "Forecasts of cases were made again from {weeks} earlier weeks."
-            " Their 90% ranges held {covered} of the outcomes.",
-            weeks=weeks,
-            covered=covered,
-        )
-        better = "Their error was {gap} smaller than that of assuming no change."
-        worse = (
-            "Their error was {gap} larger than that of assuming no change,"
-            " so rely on the ranges more than on the trend."
-        )
-        yield self.say(better if relative <= 1 else worse, gap=f"{abs(1 - relative):.0%}")
-
-    def assumptions(self) -> Iterator[str]:
-        yield self.say(
-            "Testing and reporting stay as they have been,"
-            " and the latest counts are complete. Late reports make a forecast and Rt too low."
-        )
-        yield self.say(
-            "The forecast extends the recent trend, which fades within a few weeks, with any pattern of earlier years."
-            " It does not know of new measures or variants."
-        )
-        if "serial_interval" in self._figures:
-            yield self.say(
-                "One case follows another after {days} days on average, and all are caught locally.",
-                days=self._number(self._figures["serial_interval"], 1),
+        figures = self._figures
+        if figures.get("relative_wis") is None:
+            yield self._say("The series is too short to test such forecasts on its past, so treat this one with care.")
+        else:
+            yield self._say(
+                "Forecasts of cases were made again from {weeks} earlier weeks."
+                " Their 90% ranges held {covered} of the outcomes.",
+                weeks=self._number(figures["origins"]),
+                covered=f"{figures['coverage.90']:.0%}",
             )
+            yield from self._against_no_change(figures["relative_wis"])
         for name in self._kinds:
-            share, stay, delay = (self._figures[f"{key}.{name}"] for key in ("share", "stay", "delay"))
-            numbers = {"days": self._number(share * stay, 2), "stay": self._number(stay), "delay": self._number(delay)}
+            kind = self._wording.kind(name)
+            if f"origins.{name}" in figures:
+                yield self._say(
+                    "{kind}: from {weeks} earlier weeks, the forecast's 90% ranges held {covered} of the outcomes.",
+                    kind=kind,
+                    weeks=self._number(figures[f"origins.{name}"]),
+                    covered=f"{figures[f'coverage.90.{name}']:.0%}",
+                )
+                yield from self._against_no_change(figures[f"relative_wis.{name}"])
+            else:
+                yield self._say("{kind}: the forecast is untested, for want of a record of beds in use.", kind=kind)
+
+    def _against_no_change(self, relative_error: float | None) -> Iterator[str]:
+        if relative_error is None or not np.isfinite(relative_error):
+            return
+        if relative_error <= 1:
+            sentence = "Their error was {gap} smaller than that of assuming no change."
+        else:
             sentence = (
-                "{kind}: a case takes {days} bed-days on average,"
-                " in stays of about {stay} days from {delay} day(s) after onset."
+                "Their error was {gap} larger than that of assuming no change,"
+                " so rely on the ranges more than on the trend."
             )
-            yield self.say(sentence, kind=self._kind(name), **numbers)
-        if "interventions" in self._tables:
-            yield self.say(
-                "A measure acts on all transmission, shows in the cases after {lag} day(s),"
-                " and lasts to the end of the forecast. Its cost is half its length times the square of its strength.",
-                lag=self._number(self._figures["lag"]),
-            )
+        yield self._say(sentence, gap=f"{abs(1 - relative_error):.0%}")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,74 +15,82 @@ from surto.result import Figure, Result
 from surto.scenario.schema import word_of
 from surto.scenario.setting import read_setting
 from surto.scenario.sources import refuse_keys
-from surto.studies.forecast.backtest import forecasts_at, origins_of, scored
-from surto.studies.forecast.beds import BedsFromCases, bed_figures, check_beds, passed_by
-from surto.studies.forecast.counts import Counts, filled, read_counts
-from surto.studies.forecast.forecasters import FromModel, FromSeries, require_enough
-from surto.studies.forecast.reproduction import history_table
-from surto.studies.forecast.scoring import LEVELS, NAMES
+from surto.studies.forecast.backtest import bed_scores, count_scores, no_trial, origins_of, trial
+from surto.studies.forecast.bed_results import bed_figures, exceeded_by, use_figures
+from surto.studies.forecast.beds import BedForecaster, BedPaths, check_beds
+from surto.studies.forecast.counts import Counts, by_path, history_table
+from surto.studies.forecast.from_model import IMPUTATIONS, FromModel
+from surto.studies.forecast.from_series import FromSeries, require_enough
+from surto.studies.forecast.hub import hub_table
+from surto.studies.forecast.lateness import delay_figures, nowcast_table, suspect_late_reports, suspicion_warning
+from surto.studies.forecast.scoring import quantile_columns
+from surto.studies.forecast.surveillance import Snapshot, Surveillance, count_name
 from surto.studies.observations import require_variable
 from surto.studies.study import Part, as_array, count_option, plan_shards, refuse_options, share_of
 from surto.v1.scenario_pb2 import Scenario
 
-_HUB_LEVELS = np.array([0.01, 0.025, *(np.arange(1, 20) / 20), 0.975, 0.99])
-
 
 class Forecast:
-    """Shard 0 is the forecast. The others share the backtest's origins."""
+    """The study of the coming weeks. Shard 0 is the forecast, and the others share the backtest's origins."""
 
     def __init__(self, scenario: Scenario, place: str = "forecast") -> None:
-        options, self.seed, self.place, self.warnings = scenario.forecast, scenario.seed, place, list[str]()
-        self.kinds, self.location = sorted(options.beds, key=lambda kind: kind.name), options.location
-        check_beds(self.kinds, scenario.HasField("model"), place)
-        columns, is_level = (
-            self._model_columns(scenario) if scenario.HasField("model") else self._series_columns(scenario)
-        )
-        # As they came, which may be finer than the forecast's rows.
-        self.data = read_counts(options.data, columns, is_level, options.incomplete, place, self.warnings)
-        if (by := word_of(options, "by")) == "day" and self.data.days > 1:
+        options = scenario.forecast
+        has_model = scenario.HasField("model")
+        self.seed = scenario.seed
+        self.kinds = sorted(options.beds, key=lambda kind: kind.name)
+        self._place = place
+        self._location = options.location
+        check_beds(self.kinds, has_model, place)
+        columns = self._model_columns(scenario) if has_model else self._series_columns(scenario)
+        self.data = Surveillance(options, *zip(*columns, strict=True), place, has_model)
+        self.warnings = self.data.warnings
+
+        usable = self.data.counts.until(self.data.usable)
+        by = word_of(options, "by")
+        if by == "day" and usable.days > 1:
             raise ScenarioError("the counts are weekly, so they cannot be forecast by day; use week", f"{place}.by")
-        counts = self.data.by_week(f"{place}.data", self.warnings) if by == "week" else self.data
-        require_enough(counts, f"{place}.data")
-        self.rows = count_option(options, "horizon", 28 // counts.days, limits.HORIZON_DAYS // counts.days, place)
-        self.model = FromModel(scenario, counts, self.rows) if scenario.HasField("model") else None
-        self.counts = (
-            counts if self.model else replace(counts, values=counts.values[:, :1], is_level=counts.is_level[:1])
-        )
-        self.names = self.model.names if self.model else columns[:1]
+        self._first_week = usable.first_week() if by == "week" else None
+        # The usable rows as reported, in rows as long as the forecast's.
+        self.counts = self._in_rows(usable)
+        require_enough(self.counts, f"{place}.data")
+        self._warn_of_part_weeks(usable)
+        row_days = self.counts.days
+        self._rows = count_option(options, "horizon", 28 // row_days, limits.HORIZON_DAYS // row_days, place)
+        # The last day that has data. Beds are forecast for `days` days after it.
+        self.today = self.data.end - 1
+        self.days = self._rows * row_days
+
+        self._model = FromModel(scenario, self.counts, self.today + self.days) if has_model else None
+        self._names = self._model.names if self._model else self.data.names[:1]
         # The day of t = 0.
-        self.zero = self.model.origin if self.model else counts.first
-        if self.model:
-            self.model.beds = [kind.name for kind in self.kinds]
-            self.warnings += self.model.setting.warnings
+        self._zero = self._model.origin if self._model else self.counts.first
+        if self._model:
+            self._model.beds = [kind.name for kind in self.kinds]
+            self.warnings += self._model.setting.warnings
         else:
-            self.beds = BedsFromCases(self.kinds, self.data, place)
-        # The days of the first forecast week that are already in the data.
-        self.begun = self.data.end - counts.end
-        if self.begun:
-            so_far = f"the week of {counts.name(counts.end)} has only {self.begun} day(s) of data"
-            self.warnings.append(
-                f"{place}.data: {so_far}, so it is forecast from the whole weeks, and not below its count so far"
-            )
-        self.origins = origins_of(options.backtest, counts, f"{place}.backtest") if options.HasField("backtest") else []
-        limits.require_within(
-            len(self.origins) * self.rows * len(self.names),
-            limits.OUTPUT_ROWS // 10,
-            "forecasts to score",
-            f"{place}.backtest",
-            "raise every",
-        )
-        seconds = FromModel.seconds if self.model else FromSeries.seconds * self.rows / 4
-        self.shards = 1 + (plan_shards(len(self.origins), seconds / 2) if self.origins else 0)
+            self.warnings += self._bed_forecaster().check(self.data.counts.until(self.data.rows), place)
+        self._tested_kinds = [kind for kind in self.kinds if kind.column]
+        self._origins: list[int] = []
+        if options.HasField("backtest"):
+            self._origins = origins_of(options.backtest, self.counts, f"{place}.backtest")
+        self.shards = 1 + self._backtest_shards()
 
-    def _series_columns(self, scenario: Scenario) -> tuple[list[str], list[bool]]:
-        refuse_options(scenario.forecast, ["observe", "estimate", "loss", "starts"], self.place, "it needs a model")
+    def _series_columns(self, scenario: Scenario) -> list[tuple[str, bool]]:
+        """Each column's name, and whether it is a level."""
+        refuse_options(scenario.forecast, ["observe", "estimate", "loss", "starts"], self._place, "it needs a model")
         refuse_options(scenario, ["time"], "", "with no model, the data give the dates")
-        columns = [scenario.forecast.data.column, *(kind.column for kind in self.kinds if kind.column)]
-        return columns, [False] + [True] * (len(columns) - 1)
+        cases = count_name(scenario.forecast.data, self._place)
+        admissions = [(kind.admissions, False) for kind in self.kinds if kind.admissions]
+        occupancies = [(kind.column, True) for kind in self.kinds if kind.column]
+        columns = list(dict.fromkeys([(cases, False), *admissions, *occupancies]))
+        if len(dict(columns)) < len(columns):
+            raise ScenarioError("one column cannot hold both counts and occupied beds", f"{self._place}.beds")
+        return columns
 
-    def _model_columns(self, scenario: Scenario) -> tuple[list[str], list[bool]]:
-        options, model = scenario.forecast, read_setting(scenario, end=1.0).model
+    def _model_columns(self, scenario: Scenario) -> list[tuple[str, bool]]:
+        """The same, in the order of the model's variables."""
+        options = scenario.forecast
+        model = read_setting(scenario, end=1.0).model
         refuse_options(scenario.time, ["end", "step"], "time", "by and horizon take its place")
         if not options.observe:
             raise ScenarioError(
@@ -96,128 +105,202 @@ class Forecast:
                         f"{quote(entry.name)} counts a flow; name the compartment of those in bed", "forecast.beds"
                     )
         ordered = sorted(options.observe, key=lambda entry: entry.name)
-        return [entry.column or entry.name for entry in ordered], [
-            not model.reported[e.name].uses(model.counted) for e in ordered
-        ]
+        return [(entry.column or entry.name, not model.reported[entry.name].uses(model.counted)) for entry in ordered]
+
+    def _in_rows(self, counts: Counts) -> Counts:
+        """The data's rows, as those of the forecast."""
+        return counts if self._first_week is None else counts.by_week(self._first_week)
+
+    def _warn_of_part_weeks(self, usable: Counts) -> None:
+        lead = self.counts.first - usable.first
+        if usable.values[:lead].any():
+            self.warnings.append(f"{self._place}.data: the first {lead} day(s) make no whole week, and are not used")
+        begun = usable.end - self.counts.end
+        if begun:
+            so_far = f"the week of {usable.name(self.counts.end)} has only {begun} day(s) of data"
+            self.warnings.append(
+                f"{self._place}.data: {so_far}, so it is forecast from the whole weeks, and not below its count so far"
+            )
+
+    def _backtest_shards(self) -> int:
+        if not self._origins:
+            return 0
+        forecasts = len(self._origins) * self._rows * (len(self._names) + len(self._tested_kinds))
+        limits.require_within(
+            forecasts, limits.OUTPUT_ROWS // 10, "forecasts to score", f"{self._place}.backtest", "raise every"
+        )
+        if self._model:
+            seconds = 0.5 * (IMPUTATIONS if self.data.has_report_dates else 1)
+        else:
+            seconds = 0.0005 * self._rows + 0.02 * len(self._tested_kinds) + 0.05 * self.data.has_report_dates
+        return plan_shards(len(self._origins), seconds)
+
+    def _bed_forecaster(self) -> BedForecaster:
+        return BedForecaster(self.kinds, self.data.names, self.counts.days)
+
+    def bed_paths(self, snapshot: Snapshot, monitor: Monitor) -> list[BedPaths]:
+        """Each kind's forecast from today, with no model. It is the same at every call."""
+        if not self.kinds:
+            return []
+        rng = np.random.default_rng([self.seed, len(self.counts), 0, 1])
+        return self._bed_forecaster()(snapshot.estimated, self.days, True, rng, monitor)
 
     def run(self, shard: int, monitor: Monitor) -> Part:
         if shard:
-            own = [self.origins[i] for i in share_of(len(self.origins), shard - 1, self.shards - 1)]
-            forecaster = self.model.fresh() if self.model else FromSeries()
-            return {"quantiles": forecasts_at(forecaster, self.counts, own, self.rows, self.seed, monitor)}
+            own = share_of(len(self._origins), shard - 1, self.shards - 1)
+            return self._backtest([self._origins[i] for i in own], monitor)
+        snapshot = self.data.now(self.seed)
         rng = np.random.default_rng([self.seed, len(self.counts)])
-        if self.model:
-            outlook = self.model.fresh()(self.counts, self.rows, rng, monitor, with_beds=True)
-            part = {
-                "beds": outlook.beds[:, self.begun :],
-                "draws": outlook.draws,
-                "warnings": as_array(list(outlook.warnings)),
-            }
-            return part | {"counts": self._not_below_so_far(outlook.counts)}
-        return self._from_series(rng, monitor)
+        if self._model:
+            part = self._from_model(self._model.fresh(), snapshot, rng, monitor)
+        else:
+            past = self._in_rows(snapshot.estimated).until(len(self.counts)).only(0)
+            part = {"counts": FromSeries()(past, self._rows, rng, monitor)}
+        part["counts"] = self._not_below_so_far(part["counts"], snapshot)
+        return part
 
-    def _from_series(self, rng: np.random.Generator, monitor: Monitor) -> Part:
-        from surto.studies.forecast.occupancy import by_day
-
-        forecaster, cases, doubts = FromSeries(), self.counts.values[:, 0], []
-        expected = forecasts_at(forecaster, self.counts, [len(cases) - 1], 1, self.seed, monitor)[0, 0, 0]
-        if cases[-1] < min(expected[0], 0.7 * expected[4]):
-            problem = f"the last count ({cases[-1]:g}) is far below what those before it suggest"
-            doubts.append(f"{self.place}.data: {problem}; if reports are still coming in, set incomplete")
-        outlook = forecaster(self.counts, self.rows, rng, monitor)
-        daily = (by_day(outlook.means, filled(cases)[-1]) if self.counts.days == 7 else outlook.means)[:, self.begun :]
-        uses = self.beds.uses()
+    def _from_model(self, model: FromModel, snapshot: Snapshot, rng: np.random.Generator, monitor: Monitor) -> Part:
+        starts = self.counts.starts(self._rows)[-self._rows :]
+        bed_days = self.today + np.arange(self.days + 1)
+        outlook = model.outlook(self._in_rows(snapshot.estimated), starts, bed_days, rng, monitor)
         return {
-            "counts": self._not_below_so_far(outlook.counts),
-            "daily": daily,
-            "beds": self.beds.simulate(uses, daily, rng),
-            "uses": np.array([[use.share, use.stay, use.delay, use.evidence] for use in uses]),
-            "warnings": as_array(doubts),
+            "counts": outlook.counts,
+            "beds": model.occupancy(outlook, snapshot.estimated, rng),
+            "draws": outlook.draws,
+            "warnings": as_array(list(outlook.warnings)),
         }
 
-    def _not_below_so_far(self, paths: Floats) -> Floats:
-        so_far = np.nansum(self.data.values[len(self.data) - self.begun :, : len(self.names)], axis=0)
-        paths[:, 0] = np.maximum(paths[:, 0], so_far * ~self.counts.is_level)
+    def _not_below_so_far(self, paths: Floats, snapshot: Snapshot) -> Floats:
+        """The forecast rows that have begun hold at least what they have had, or their nowcast."""
+        counts = self.data.counts
+        first = (self.counts.end - counts.first) // counts.days
+        so_far = np.tile(counts.values[first:, : len(self._names)], (len(paths), 1, 1))
+        if first < self.data.usable:
+            begun = snapshot.estimated.until(self.data.usable).recent(self.data.usable - first)
+            so_far[:, : begun.shape[1]] = by_path(begun[:, :, : len(self._names)])
+        is_count = ~counts.is_level[: len(self._names)]
+        step = self.counts.days // counts.days
+        for row in range(self._rows):
+            least = np.nansum(so_far[:, step * row : step * (row + 1)], axis=1)
+            paths[:, row] = np.maximum(paths[:, row], np.where(is_count, least, 0))
         return paths
 
+    def _backtest(self, origins: list[int], monitor: Monitor) -> Part:
+        """A trial of the counts for each origin, and one of the beds that have a column."""
+        forecaster = self._model.fresh() if self._model else FromSeries()
+        bed_forecaster = BedForecaster(self._tested_kinds, self.data.names, self.counts.days)
+        counts = np.array([no_trial(self._rows, len(self._names)) for _ in origins])
+        beds = np.array([no_trial(self._rows, len(self._tested_kinds)) for _ in origins])
+        for i, origin in enumerate(origins):
+            monitor.report(i / len(origins))
+            snapshot = self.data.earlier(self.counts.first + origin * self.counts.days, self.seed)
+            if snapshot is None:
+                continue
+            past = self._in_rows(snapshot.estimated)
+            rng = np.random.default_rng([self.seed, origin])
+            with suppress(ScenarioError):
+                require_enough(past, "")
+                paths = forecaster(past if self._model else past.only(0), self._rows, rng, monitor)
+                counts[i] = trial(paths, past.values)
+                if self._tested_kinds:
+                    bed_forecaster.check(snapshot.estimated, "")
+                    kinds = bed_forecaster(snapshot.estimated, self.days, False, rng, monitor)
+                    days = self._census_offset() + 1 + self.counts.days * np.arange(self._rows)
+                    paths = np.dstack([kind.paths[:, days] for kind in kinds])
+                    beds[i] = trial(paths, self._censuses(snapshot.estimated), past.days // self.data.counts.days)
+        return {"counts": counts, "beds": beds}
+
+    def _census_offset(self) -> int:
+        """The day of a forecast row on which beds are scored: its last or, if the data are weekly, its middle one."""
+        return self.counts.days - 1 - self.data.counts.days // 2
+
+    def _censuses(self, counts: Counts) -> Floats:
+        """The columns of the kinds that can be tested."""
+        return counts.values[:, [self.data.names.index(kind.column) for kind in self._tested_kinds]]
+
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
+        snapshot = self.data.now(self.seed)
+        result = self.result(list(parts), snapshot, [] if self._model else self.bed_paths(snapshot, monitor))
+        if snapshot.completeness is None and not self.counts.is_level[0]:
+            cases = snapshot.reported.until(self.data.usable).only(0)
+            result.warnings += suspicion_warning(suspect_late_reports(cases), self._place)
+        return result
+
+    def result(self, parts: list[Part], snapshot: Snapshot, beds: list[BedPaths]) -> Result:
+        """From the shards' parts, today's snapshot and, with no model, `bed_paths`."""
         part, *tested = parts
-        counts, paths = self.counts, part["counts"]
-        starts = counts.starts(self.rows)[-self.rows :]
-        table = self._quantiles(paths, starts, self.names) | {
-            "horizon": np.repeat(np.arange(1, self.rows + 1), len(self.names))
-        }
+        counts = self.counts
+        paths = part["counts"]
+        starts = counts.starts(self._rows)[-self._rows :]
+        horizons = np.repeat(np.arange(1, self._rows + 1), len(self._names))
         tables = {
-            "forecast": table,
-            "history": history_table(counts, self.names, self.zero),
-            "hub": self._hub(paths, starts),
+            "forecast": self._quantiles(paths, starts, self._names) | {"horizon": horizons},
+            "history": history_table(counts, self._names, self._zero),
+            "hub": hub_table(paths, counts, self._names, self._location),
         }
-        summary: dict[str, Figure] = {"last_day": counts.name(self.data.end - 1)}
-        for name, totals in zip(self.names, paths.sum(axis=1).T, strict=True):
-            if not counts.is_level[self.names.index(name)]:
-                summary |= dict(
-                    zip(
-                        [f"total.{name}{end}" for end in (".q025", "", ".q975")],
-                        np.quantile(totals, [0.025, 0.5, 0.975]),
-                        strict=True,
-                    )
-                )
+        summary: dict[str, Figure] = {"last_day": counts.name(self.data.usable_end - 1)}
+        summary |= delay_figures(self.data, snapshot)
+        if snapshot.completeness is not None or snapshot.estimated.unsettled:
+            estimated = self._in_rows(snapshot.estimated).until(len(counts))
+            tables["nowcast"] = nowcast_table(counts, estimated, self._names, self._zero)
+        for name, totals, is_level in zip(self._names, paths.sum(axis=1).T, counts.is_level, strict=False):
+            if not is_level:
+                summary |= _interval(f"total.{name}", totals)
+        warnings = []
+        if self._model:
+            for name, draws in zip(self._model.calibration.names, part["draws"].T, strict=True):
+                summary |= _interval(f"estimate.{name}", draws)
+            warnings = json.loads(part["warnings"].tobytes())
+        results = [Result(summary, tables, warnings)]
         if self.kinds:
-            tables |= self._bed_tables(part, summary)
-        for name, draws in zip(self.model.calibration.names, part["draws"].T, strict=True) if self.model else ():
-            summary |= dict(
-                zip(
-                    [f"estimate.{name}{end}" for end in (".q025", "", ".q975")],
-                    np.quantile(draws, [0.025, 0.5, 0.975]),
-                    strict=True,
-                )
-            )
-        warnings = json.loads(part["warnings"].tobytes())
+            results.append(self._bed_result(part, snapshot, beds))
         if tested:
-            quantiles = np.concatenate([each["quantiles"] for each in tested])
-            past = scored(quantiles, counts, self.origins, self.names, f"{self.place}.backtest", self.zero)
-            summary, tables, warnings = past.summary | summary, tables | past.tables, warnings + past.warnings
-        return Result(summary, tables, warnings, {"days": counts.days, "last_days": counts.days})
+            results += self._scores(tested)
+        return Result(
+            {key: value for each in results for key, value in each.summary.items()},
+            {key: table for each in results for key, table in each.tables.items()},
+            [warning for each in results for warning in each.warnings],
+            {"days": counts.days, "last_days": counts.days},
+        )
 
     def _quantiles(self, paths: Floats, days: Ints, names: list[str]) -> Table:
-        quantiles = dict(zip(NAMES, np.quantile(paths, LEVELS, axis=0).reshape(len(LEVELS), -1), strict=True))
-        table = self.counts.columns(np.repeat(days, len(names)), self.zero)
-        return table | {"variable": np.array(names * len(days), object), "value": quantiles["q50"]} | quantiles
+        table = self.counts.columns(np.repeat(days, len(names)), self._zero)
+        return table | {"variable": np.array(names * len(days), object)} | quantile_columns(paths)
 
-    def _bed_tables(self, part: Part, summary: dict[str, Figure]) -> dict[str, Table]:
-        paths, first = part["beds"], self.data.end
-        table = self._quantiles(paths, first + np.arange(paths.shape[1]), [kind.name for kind in self.kinds])
-        chances = np.full(paths.shape[1:], np.nan)
-        for i, kind in enumerate(self.kinds):
-            summary |= bed_figures(kind, paths[:, :, i], self.counts, first)
-            chances[:, i] = passed_by(paths[:, :, i], kind.capacity) if kind.HasField("capacity") else np.nan
-            if not self.model:
-                summary |= {
-                    f"{key}.{kind.name}": value
-                    for key, value in zip(("share", "stay", "delay"), part["uses"][i], strict=False)
-                }
-        tables = {"beds": table | {"over_capacity": chances.ravel()}}
-        if not self.model and (seen := [kind.name for kind in self.kinds if kind.column]):
-            levels = replace(self.data, values=self.data.values[:, 1:])
-            tables["bed_history"] = history_table(levels, seen, self.counts.first)
-        return tables
+    def _bed_result(self, part: Part, snapshot: Snapshot, beds: list[BedPaths]) -> Result:
+        paths = part["beds"] if self._model else np.dstack([kind.paths for kind in beds])
+        names = [kind.name for kind in self.kinds]
+        table = self._quantiles(paths[:, 1:], self.today + 1 + np.arange(self.days), names)
+        tables = {"beds": table | {"over_capacity": exceeded_by(paths, self.kinds)[1:].ravel()}}
+        summary = bed_figures(paths, self.kinds, self.counts, self.today)
+        for name, occupied in zip(names, paths[:, 0].T, strict=True):
+            summary |= _interval(f"occupied.{name}", occupied)
+        for name, kind in zip(names, beds, strict=False):
+            summary |= use_figures(kind.use, name)
+        if self._tested_kinds:
+            tested = [kind.name for kind in self._tested_kinds]
+            reported = replace(snapshot.reported, values=self._censuses(snapshot.reported))
+            estimated = self._censuses(snapshot.estimated).ravel()
+            tables["bed_history"] = history_table(reported, tested, self.counts.first)
+            if not np.array_equal(estimated, reported.values.ravel(), equal_nan=True):
+                tables["bed_history"]["estimated"] = estimated
+        return Result(summary, tables)
 
-    def _hub(self, paths: Floats, starts: Ints) -> Table:
-        """The forecast hubs' long form."""
-        counts: Counts = self.counts
-        variable, row, level = np.indices((len(self.names), self.rows, len(_HUB_LEVELS))).reshape(3, -1)
-        unit = "wk" if counts.days == 7 else "day"
-        targets = [
-            f"{unit} {'' if is_level else 'inc '}{name}"
-            for name, is_level in zip(self.names, counts.is_level, strict=True)
-        ]
-        return {
-            "reference_date": np.full(len(row), counts.name(counts.end - 1), object),
-            "target": np.array(targets, object)[variable],
-            "horizon": row + 1,
-            "target_end_date": np.array([counts.name(day + counts.days - 1) for day in starts], object)[row],
-            "location": np.full(len(row), self.location, object),
-            "output_type": np.full(len(row), "quantile", object),
-            "output_type_id": _HUB_LEVELS[level],
-            "value": np.quantile(paths, _HUB_LEVELS, axis=0)[level, row, variable],
-        }
+    def _scores(self, parts: list[Part]) -> list[Result]:
+        final = self.data.final()
+        trials = np.concatenate([part["counts"] for part in parts])
+        place = f"{self._place}.backtest"
+        results = [count_scores(trials, self._origins, self._in_rows(final), self._names, place, self._zero)]
+        if self._tested_kinds:
+            trials = np.concatenate([part["beds"] for part in parts])
+            offset = self._census_offset()
+            outcomes = self._censuses(final)[(self.counts.starts() + offset - final.first) // final.days]
+            names = [kind.name for kind in self._tested_kinds]
+            results.append(bed_scores(trials, self._origins, outcomes, self.counts, names, offset))
+        return results
+
+
+def _interval(key: str, draws: Floats) -> dict[str, Figure]:
+    """The median under `key`, with the ends of the 95% interval."""
+    low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
+    return {f"{key}.q025": low, key: middle, f"{key}.q975": high}

@@ -1,75 +1,79 @@
-"""From cases to occupied beds. A share is admitted, and each night a patient leaves with the chance 1 / stay."""
+"""Occupied beds as an infinite-server queue: each night a patient leaves with probability 1 / stay."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
-from scipy.special import ndtr, xlogy
-from scipy.stats import poisson
+from scipy.special import ndtr
 
-from surto.arrays import Floats
+from surto.arrays import Floats, Ints
+from surto.studies.forecast.counts import PATHS
+from surto.studies.forecast.daily_paths import DailyPaths
 
-_RECENT_DAYS = 365
-_STAYS = tuple(np.geomspace(1, 45, 40))
+_MOST_ADMISSIONS = 1e12
 
 
 @dataclass(frozen=True)
-class Use:
-    share: float
-    stay: float
-    delay: int
-    # How many admissions the share was estimated from. Infinite if it was given.
-    evidence: float = np.inf
+class BedUse:
+    """How a series of cases fills beds. Each array has a value for each path."""
 
-    def expected(self, cases: Floats) -> Floats:
-        """The mean of the beds in use on each day, from empty."""
-        shifted = np.concatenate([np.zeros(self.delay), cases])[: len(cases)]
-        means: Floats = lfilter([self.share], [1, 1 / self.stay - 1], shifted)
-        return means
+    # Admissions for each case, now.
+    share: Floats
+    # The mean stay, in days.
+    stay: Floats
+    # The days from a case's date to its admission.
+    delay: Ints
+    # Standard deviations of the share's logarithm: of its random walk over a week, and of one week's own noise.
+    drift: Floats
+    noise: Floats
 
-    def simulate(self, past: Floats, future: Floats, occupied: float | None, rng: np.random.Generator) -> Floats:
-        """`future` has the expected cases by path and day."""
-        paths, days = future.shape
-        waiting = np.concatenate([np.zeros(self.delay), past])[len(past) :]
-        cases = np.hstack([np.tile(waiting, (paths, 1)), future])[:, :days]
-        doubt = rng.gamma(self.evidence, 1 / self.evidence, (paths, 1)) if self.evidence < np.inf else 1.0
-        beds = rng.poisson(self.expected(past)[-1], paths) if occupied is None else np.full(paths, round(occupied))
-        admitted, result = rng.poisson(np.minimum(self.share * doubt * cases, 1e12)), np.empty((paths, days))
-        for day in range(days):
-            result[:, day] = beds = rng.binomial(beds, 1 - 1 / self.stay) + admitted[:, day]
-        return result
+    @classmethod
+    def fixed(cls, share: float, stay: float, delay: int) -> "BedUse":
+        """The same on every path, for good."""
+        return cls(np.full(PATHS, share), np.full(PATHS, stay), np.full(PATHS, delay), np.zeros(PATHS), np.zeros(PATHS))
 
-
-def estimate_use(cases: Floats, occupied: Floats, share: float | None, stay: float | None, delay: int | None) -> Use:
-    """The likeliest values of those that are None, over the last year."""
-    known = ~np.isnan(occupied) & (np.arange(len(cases)) >= len(cases) - _RECENT_DAYS)
-    seen, found = occupied[known], []
-    delays: Sequence[int] = range(15) if delay is None else [delay]
-    for each_stay in _STAYS if stay is None else [stay]:
-        for each_delay in delays:
-            unit = Use(1, each_stay, each_delay).expected(cases)[known]
-            # Half an admission, so that a ward that has had none is not taken to be safe for ever.
-            admissions = seen.sum() / each_stay + 0.5
-            own = admissions * each_stay / max(unit.sum(), 1e-9) if share is None else share
-            mean = own * unit + 0.05
-            use = Use(own, each_stay, each_delay, admissions if share is None else np.inf)
-            found.append((float((mean - xlogy(seen, mean)).sum()), use))
-    return min(found, key=lambda each: each[0])[1]
+    def admissions(self, cases: DailyPaths, first: int, end: int, rng: np.random.Generator) -> Floats:
+        """Those expected from the day `first` to the day before `end`, by path and day."""
+        days = end - first
+        longest = int(self.delay.max())
+        columns = (longest - self.delay)[:, None] + np.arange(days)
+        arriving = np.take_along_axis(cases.between(first - longest, end), columns, axis=1)
+        walk = np.cumsum(rng.standard_normal((PATHS, days)), axis=1) * self.drift[:, None] / np.sqrt(7)
+        weekly = rng.standard_normal((PATHS, days // 7 + 1)).repeat(7, axis=1)[:, :days] * self.noise[:, None]
+        admissions: Floats = np.minimum(self.share[:, None] * np.exp(walk + weekly) * arriving, _MOST_ADMISSIONS)
+        return admissions
 
 
-def by_day(weekly: Floats, before: float) -> Floats:
-    """Shares each path's weeks among their days, along its trend. `before` is the count of the week before."""
-    logs = np.log(np.column_stack([np.full(len(weekly), before), weekly]) + 0.5)
-    shares = np.exp(np.gradient(logs, axis=1)[:, 1:, None] * (np.arange(7) - 3) / 7)
-    daily: Floats = (weekly[:, :, None] * shares / shares.sum(axis=2, keepdims=True)).reshape(len(weekly), -1)
-    return daily
+def expected_occupancy(start: Floats, admissions: Floats, stay: Floats) -> Floats:
+    """The mean of the beds in use at the end of each day. `admissions` is by path and day, and the others by path."""
+    occupancy = np.empty(admissions.shape)
+    beds = start
+    for day, admitted in enumerate(admissions.T):
+        beds = occupancy[:, day] = beds * (1 - 1 / stay) + admitted
+    return occupancy
+
+
+def admissions_behind(start: Floats, occupancy: Floats, stay: Floats) -> Floats:
+    """The inverse of `expected_occupancy`. A fall that discharges cannot explain has no admissions."""
+    night_before = np.column_stack([start, occupancy[:, :-1]])
+    return np.maximum(occupancy - night_before * (1 - 1 / stay[:, None]), 0)
+
+
+def simulate_occupancy(start: Floats, admissions: Floats, stay: Floats, rng: np.random.Generator) -> Floats:
+    """As `expected_occupancy`, with Poisson admissions and binomial discharges."""
+    occupancy = np.empty(admissions.shape)
+    beds = np.round(start).astype(np.int64)
+    for day, admitted in enumerate(rng.poisson(np.minimum(admissions, _MOST_ADMISSIONS)).T):
+        beds = occupancy[:, day] = rng.binomial(beds, 1 - 1 / stay) + admitted
+    return occupancy
 
 
 def with_chance(means: Floats, rng: np.random.Generator) -> Floats:
     """Poisson counts around a model's beds, by path and day, which stay high or low for about a week."""
-    left, shocks = 1 - 1 / 7, rng.standard_normal(means.shape)
-    shocks[:, 1:] *= np.sqrt(1 - left**2)
-    shares = np.clip(ndtr(lfilter([1], [1, -left], shocks, axis=1)), 1e-9, 1 - 1e-9)
-    counts: Floats = poisson.ppf(shares, np.maximum(means, 1e-12))
+    from scipy.stats import poisson  # Slow to import.
+
+    correlation = 1 - 1 / 7
+    normals = rng.standard_normal(means.shape)
+    for day in range(1, means.shape[1]):
+        normals[:, day] = correlation * normals[:, day - 1] + np.sqrt(1 - correlation**2) * normals[:, day]
+    counts: Floats = poisson.ppf(np.clip(ndtr(normals), 1e-9, 1 - 1e-9), np.maximum(means, 1e-12))
     return counts

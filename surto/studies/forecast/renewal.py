@@ -4,8 +4,31 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from surto.arrays import Floats
+from surto.errors import ScenarioError
+from surto.v1.forecast_pb2 import SerialInterval
 
-PRIOR_SHAPE, PRIOR_SCALE = 1.0, 5.0
+# A projection grows no further than this many cases a day.
+_MOST_CASES = 1e9
+
+
+def read_interval(given: SerialInterval, place: str) -> Floats:
+    """The probability of each serial interval, from day 0."""
+    chances = np.array(given.chances)
+    is_gamma = given.HasField("mean") or given.HasField("sd")
+    if bool(len(chances)) == is_gamma:
+        raise ScenarioError("give its chances from day 0, or its days as {mean: 4, sd: 2}", place)
+    if is_gamma:
+        if not (1 < given.mean <= 200 and 0.01 <= given.sd <= min(200, 5 * (given.mean - 1))):
+            raise ScenarioError("give a mean above 1 day and up to 200, and a positive sd of a like size", place)
+        return gamma_interval(given.mean, given.sd)
+    if chances[0] != 0:
+        raise ScenarioError("it starts at day 0, whose chance must be 0", place)
+    if chances.min() < 0 or abs(chances.sum() - 1) > 0.01 or len(chances) > 2000:
+        raise ScenarioError(
+            f"its chances add up to {chances.sum():.4g}; give up to 2,000, none negative, that add up to 1", place
+        )
+    shares: Floats = chances / chances.sum()
+    return shares
 
 
 def gamma_interval(mean: float, sd: float) -> Floats:
@@ -18,27 +41,35 @@ def gamma_interval(mean: float, sd: float) -> Floats:
     return shares
 
 
+def mean_interval(interval: Floats) -> float:
+    """In days."""
+    return float(interval @ np.arange(len(interval)))
+
+
 def infectiousness(cases: Floats, interval: Floats) -> Floats:
     """NaN where a gap would have given more than a hundredth of it."""
     known = np.convolve(np.nan_to_num(cases), interval)[: len(cases)]
     return np.where(np.convolve(np.isnan(cases), interval)[: len(cases)] > 0.01, np.nan, known)
 
 
-def cori(cases: Floats, interval: Floats, window: int) -> tuple[Floats, Floats]:
-    """The gamma posterior's shape and scale, for each window from the second day. NaN if nobody was infectious."""
-    new, pressure = (
-        np.convolve(each[1:], np.ones(window), "valid") for each in (cases, infectiousness(cases, interval))
-    )
-    return PRIOR_SHAPE + new, np.where(pressure > 1e-3, 1 / (1 / PRIOR_SCALE + pressure), np.nan)
+def project(
+    past: Floats, interval: Floats, rt: Floats, susceptible: Floats | None, rng: np.random.Generator
+) -> Floats:
+    """Future cases by path and day, as a Poisson branching process.
 
-
-def with_less_transmission(past: Floats, future: Floats, interval: Floats, left: Floats) -> Floats:
-    """`future`, by path and day, had each day's R been multiplied by `left`."""
+    `past` has the latest cases by path and day, and `rt` the reproduction number by path and future day. With
+    `susceptible`, which is each path's number now, the reproduction number falls in proportion as they become cases.
+    """
+    paths, days = rt.shape
     reach = len(interval) - 1
-    before = np.tile(np.concatenate([np.zeros(reach), past])[-reach:], (len(future), 1))
-    was, now = np.hstack([before, future]), np.hstack([before, future])
-    for day in range(future.shape[1]):
-        old, new = (each[:, day : day + reach] @ interval[:0:-1] for each in (was, now))
-        # Cases that nobody here could have caused came from outside.
-        now[:, day + reach] *= np.where(old > 0, left[day] * new / np.where(old > 0, old, 1), 1)
-    return now[:, reach:]
+    cases = np.hstack([np.zeros((paths, reach)), past, np.zeros((paths, days))])[:, -reach - days :]
+    left = susceptible
+    for day in range(days):
+        expected = rt[:, day] * (cases[:, day : day + reach] @ interval[:0:-1])
+        if susceptible is None or left is None:
+            cases[:, day + reach] = rng.poisson(np.minimum(expected, _MOST_CASES))
+        else:
+            new = np.minimum(rng.poisson(np.minimum(expected * left / susceptible, _MOST_CASES)), left)
+            cases[:, day + reach] = new
+            left = left - new
+    return cases[:, reach:]

@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from surto.arrays import Floats
+from surto.arrays import Floats, Table
 
 LEVELS = np.array([0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975])
 NAMES = ("q025", "q05", "q10", "q25", "q50", "q75", "q90", "q95", "q975")
 # Each interval's width in per cent, and the place of its lower end.
 INTERVALS = {50: 3, 80: 2, 90: 1, 95: 0}
+
+
+def quantile_columns(paths: Floats) -> Table:
+    """The median as `value`, and the quantiles by name, with a row for each cell of one path."""
+    quantiles = dict(zip(NAMES, np.quantile(paths, LEVELS, axis=0).reshape(len(LEVELS), -1), strict=True))
+    return {"value": quantiles["q50"]} | quantiles
 
 
 def weighted_interval_score(quantiles: Floats, observed: Floats) -> Floats:

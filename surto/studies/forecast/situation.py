@@ -1,6 +1,5 @@
 """`situation`: the curve, Rt, a tested forecast, and the cheapest cut in transmission that keeps within the beds."""
 
-from bisect import bisect_left
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,108 +9,199 @@ from surto.errors import ScenarioError
 from surto.monitor import Monitor
 from surto.result import Figure, Result
 from surto.scenario.schema import word_of
-from surto.studies.forecast.counts import filled
+from surto.studies.forecast.assumptions import write_assumptions
+from surto.studies.forecast.bed_results import bed_figures, exceeded_by, overflow_probability
+from surto.studies.forecast.beds import BedPaths
 from surto.studies.forecast.findings import write_findings
 from surto.studies.forecast.forecast import Forecast
-from surto.studies.forecast.reproduction import current_rt, read_interval, rt_table
+from surto.studies.forecast.lateness import Suspicion, suspect_late_reports, suspicion_warning
+from surto.studies.forecast.measure import BedOutlook, Planner
+from surto.studies.forecast.renewal import gamma_interval, mean_interval, read_interval
+from surto.studies.forecast.scoring import quantile_columns
+from surto.studies.forecast.surveillance import Snapshot
+from surto.studies.forecast.transmission import CurrentRt, Persistence, current_rt
+from surto.studies.forecast.wording import Wording
 from surto.studies.study import Part, refuse_options
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.selection_pb2 import INTERVAL_WEEK
 
 _TESTED_WEEKS = 52
 _FEWEST_ORIGINS = 4
-_CUTS = np.arange(0, 91, 5) / 100
+# The days after the earliest on which a measure may start.
+_WAITS = (0, 7, 14)
+# The mean and sd that stand in for an unknown serial interval. Any interval carries the same growth rate on.
+_NOMINAL_INTERVAL = (5.0, 3.0)
 
 
 class Situation:
+    """The study behind the situation report. Its shards are those of its forecast, and the rest is in the merge."""
+
     def __init__(self, scenario: Scenario) -> None:
-        options, inner = scenario.situation, Scenario(seed=scenario.seed)
+        options = scenario.situation
         refuse_options(scenario, ["model", "time"], "", "a situation report needs only the counts")
-        self.options, self.risk = options, options.risk if options.HasField("risk") else 0.1
-        if not 0.01 <= self.risk <= 0.5:
-            raise ScenarioError(f"{self.risk:g} is outside the limits of 0.01 to 0.5", "situation.risk")
-        forecast = inner.forecast
-        forecast.data.CopyFrom(options.data)
-        forecast.beds.extend(options.beds)
-        forecast.by, forecast.incomplete = INTERVAL_WEEK, options.incomplete
-        forecast.horizon = options.horizon if options.HasField("horizon") else 4
-        weeks = len(Forecast(inner, "situation").counts)
-        if weeks - 1 - (after := max(4, weeks - 1 - _TESTED_WEEKS)) >= _FEWEST_ORIGINS:
-            forecast.backtest.after = after
-        self.forecast = Forecast(inner, "situation")
-        self.shards, self.warnings = self.forecast.shards, self.forecast.warnings
-        has_interval = options.HasField("serial_interval")
-        self.interval = read_interval(options.serial_interval, "situation.serial_interval") if has_interval else None
-        self.mean_interval = float(self.interval @ np.arange(len(self.interval))) if self.interval is not None else 0.0
+        self._options = options
+        self._seed = scenario.seed
+        self._risk = options.risk if options.HasField("risk") else 0.1
+        if not 0.01 <= self._risk <= 0.5:
+            raise ScenarioError(f"{self._risk:g} is outside the limits of 0.01 to 0.5", "situation.risk")
+        self.forecast = _tested_forecast(scenario)
+        self.shards = self.forecast.shards
+        self.warnings = self.forecast.warnings
+        self._data = self.forecast.data
+        self._kinds = self.forecast.kinds
+        self._population = self._read_population()
+        self._has_interval = options.HasField("serial_interval")
+        if self._has_interval:
+            self._interval = read_interval(options.serial_interval, "situation.serial_interval")
+        else:
+            self._interval = gamma_interval(*_NOMINAL_INTERVAL)
         # Those who fall ill in the first days after a measure starts were infected before it.
-        self.lag = round(self.mean_interval / 2)
+        self._lag = round(mean_interval(self._interval) / 2)
+
+    def _read_population(self) -> float | None:
+        if not self._options.HasField("population"):
+            return None
+        population = self._options.population
+        if not self._kinds:
+            raise ScenarioError("it only affects the projection of beds, and there are none", "situation.population")
+        cases = np.nansum(self._data.counts.values[:, 0])
+        if not cases < population <= 1e11:
+            problem = f"give a number of people that exceeds the {cases:,.0f} cases in the data"
+            raise ScenarioError(f"{problem}, or start the data at this epidemic", "situation.population")
+        return population
 
     def run(self, shard: int, monitor: Monitor) -> Part:
-        part = self.forecast.run(shard, monitor)
-        return part if shard else part | self._intervene(part, monitor)
-
-    def _intervene(self, part: Part, monitor: Monitor) -> Part:
-        """For each week in which it could start: the least cut that is enough, or the greatest, and its chance."""
-        from surto.studies.forecast.occupancy import Use
-        from surto.studies.forecast.renewal import with_less_transmission
-
-        forecast, days = self.forecast, np.arange(part["daily"].shape[1])
-        capacities = np.array([kind.capacity if kind.HasField("capacity") else np.inf for kind in forecast.kinds])
-
-        def chance(beds: Floats) -> float:
-            return float((beds > capacities).any(axis=(1, 2)).mean())
-
-        if (interval := self.interval) is None or chance(part["beds"]) <= self.risk:
-            return {"unaided": np.array(chance(part["beds"]))}
-        uses = [Use(share, stay, int(delay), evidence) for share, stay, delay, evidence in part["uses"]]
-        past = filled(forecast.data.daily())
-
-        def beds(cut: float, start: int) -> Floats:
-            monitor.check()
-            cases = with_less_transmission(past, part["daily"], interval, 1 - cut * (days >= start + self.lag))
-            return forecast.beds.simulate(uses, cases, np.random.default_rng(forecast.seed))
-
-        plans = []
-        for start in range(0, min(15, len(days)), 7):
-            enough = bisect_left(_CUTS, True, 1, len(_CUTS) - 1, key=lambda cut: chance(beds(cut, start)) <= self.risk)
-            plans.append(
-                [start, _CUTS[enough], chance(beds(_CUTS[enough], start)), _CUTS[enough] ** 2 / 2 * (len(days) - start)]
-            )
-        day, cut, *_ = min(plans, key=lambda plan: (max(plan[2], self.risk), plan[3]))
-        aided = np.quantile(beds(cut, int(day)), [0.5, 0.9], axis=0)
-        return {
-            "unaided": np.array(chance(part["beds"])),
-            "plans": np.array(plans),
-            "plan": np.array([day, cut]),
-            "aided": aided,
-        }
+        return self.forecast.run(shard, monitor)
 
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
-        kept, data = list(parts), self.forecast.data
-        result, part = self.forecast.merge(kept, monitor), kept[0]
-        summary: dict[str, Figure] = {"risk": self.risk, "over_any_capacity": float(part["unaided"])}
-        tables: dict[str, Table] = {}
-        if self.interval is not None:
-            # A window much shorter than the serial interval would mostly show noise.
-            window = 14 if self.mean_interval > 10 else 7
-            tables["rt"] = rt_table(data, self.interval, window)
-            summary |= current_rt(tables["rt"], data) | {"serial_interval": self.mean_interval, "lag": self.lag}
-        if "plans" in part:
-            starts, cuts, chances, efforts = part["plans"].T
-            names = np.array([data.name(data.end + int(day)) for day in starts], object)
-            tables["interventions"] = {
-                "start": names,
-                "cut": cuts,
-                "over_capacity": chances,
-                "enough": chances <= self.risk,
-                "effort": efforts,
-            }
-            best = list(starts).index(part["plan"][0])
-            summary |= {f"intervention.{key}": cells[best] for key, cells in tables["interventions"].items()}
-            result.tables["beds"] |= {"aided_q50": part["aided"][0].ravel(), "aided_q90": part["aided"][1].ravel()}
-        whole = Result(result.summary | summary, result.tables | tables, result.warnings, result.provenance)
-        language = word_of(self.options, "language") or "en"
-        findings = write_findings(
-            whole, [kind.name for kind in self.forecast.kinds], list(self.options.assumptions), language
-        )
-        return Result(whole.summary, findings | whole.tables, whole.warnings, whole.provenance | {"language": language})
+        snapshot = self._data.now(self._seed)
+        beds = self.forecast.bed_paths(snapshot, monitor)
+        result = self.forecast.result(list(parts), snapshot, beds)
+        forecast_beds = np.dstack([kind.paths for kind in beds]) if beds else None
+        rt = self._rt(snapshot)
+        suspicion = None
+        if snapshot.completeness is None:
+            suspicion = suspect_late_reports(snapshot.reported.until(self._data.usable).only(0))
+        result.summary |= {"risk": self._risk, "over_any_capacity": 0.0, "direction": _direction(rt, suspicion)}
+        result.summary["rt_window"] = rt.window
+        if self._has_interval:
+            result.tables["rt"] = rt.estimate.table
+            result.summary |= rt.estimate.summary
+            result.summary |= {"serial_interval": mean_interval(self._interval), "lag": self._lag}
+        if self._population is not None:
+            result.summary["population"] = self._population
+
+        if suspicion and suspicion.is_marked:
+            # Counts that may be short must not clear the beds, so the projection supposes that they are.
+            snapshot = self._data.supposing(suspicion.delay, self._seed)
+            beds = self.forecast.bed_paths(snapshot, monitor)
+            rt = self._rt(snapshot)
+            result.summary["if_late.delay"] = suspicion.delay
+            if self._has_interval:
+                result.summary |= {f"if_late.{key}": rt.estimate.summary[key] for key in ("rt", "rt.q025", "rt.q975")}
+            result.warnings += suspicion_warning(suspicion, "situation")
+        if forecast_beds is not None:
+            self._add_beds(result, forecast_beds, self._outlook(snapshot, beds, rt), monitor)
+        return self._in_words(result)
+
+    def _rt(self, snapshot: Snapshot) -> CurrentRt:
+        return current_rt(snapshot.estimated.until(self._data.usable).only(0), self._interval, self._seed)
+
+    def _outlook(self, snapshot: Snapshot, beds: list[BedPaths], rt: CurrentRt) -> BedOutlook | None:
+        """None if there is no Rt to carry on."""
+        if rt.estimate.today is None:
+            return None
+        cases = snapshot.estimated.until(self._data.usable).only(0)
+        end = self.forecast.today + self.forecast.days + 1
+        persistence = Persistence(cases, self._interval, rt.estimate.today, self._population, end)
+        return BedOutlook(persistence, beds, self._lag, self._seed)
+
+    def _add_beds(self, result: Result, forecast: Floats, outlook: BedOutlook | None, monitor: Monitor) -> None:
+        """Adds the beds if today's Rt persists and, if they or the `forecast` are at risk, the measure."""
+        overflow = overflow_probability(forecast, self._kinds)
+        result.summary["fading.over_any_capacity"] = overflow
+        if outlook:
+            persisting = overflow_probability(outlook.unaided, self._kinds)
+            overflow = max(overflow, persisting)
+            figures = bed_figures(outlook.unaided, self._kinds, self._data.counts, outlook.today)
+            figures["over_any_capacity"] = persisting
+            result.summary |= {f"persisting.{key}": figures[key] for key in figures if not key.startswith("capacity.")}
+            columns = quantile_columns(outlook.unaided[:, 1:])
+            columns["over_capacity"] = exceeded_by(outlook.unaided, self._kinds)[1:].ravel()
+            result.tables["beds"] |= {f"persisting_{key}": columns[key] for key in columns if key != "value"}
+        result.summary["over_any_capacity"] = overflow
+        if overflow <= self._risk or not self._has_interval:
+            return
+        if outlook:
+            self._add_measure(result, Planner(outlook, forecast, self._kinds, self._risk), monitor)
+        else:
+            unknown: dict[str, Figure] = dict.fromkeys(["start", "cut", "over_capacity", "effort"])
+            result.summary |= {f"intervention.{key}": value for key, value in (unknown | {"enough": False}).items()}
+
+    def _add_measure(self, result: Result, planner: Planner, monitor: Monitor) -> None:
+        today = self.forecast.today
+        # Weekly counts end up to six days before the day on which they are read, and nothing can start before that.
+        earliest = (self._data.as_of if 0 < self._data.as_of - today < 7 else today) + 1
+        starts = [earliest + wait for wait in _WAITS if earliest + wait <= today + self.forecast.days]
+        plans = [planner.plan(start, monitor) for start in starts]
+        table: Table = {
+            "start": np.array([self._data.counts.name(plan.start) for plan in plans], object),
+            "cut": np.array([plan.cut for plan in plans]),
+            "over_capacity": np.array([plan.over_capacity for plan in plans]),
+            "enough": np.array([plan.over_capacity <= self._risk for plan in plans]),
+            "effort": np.array([plan.effort for plan in plans]),
+        }
+        best = planner.best(plans)
+        result.tables["interventions"] = table
+        result.summary |= {f"intervention.{key}": cells.item(plans.index(best)) for key, cells in table.items()}
+        aided = planner.beds_with(best.cut, best.start)
+        for kind, needed in zip(self._kinds, np.quantile(aided.max(axis=1), 0.9, axis=0), strict=True):
+            result.summary[f"intervention.beds_needed.{kind.name}"] = np.ceil(needed)
+        columns = quantile_columns(aided[:, 1:])
+        result.tables["beds"] |= {"aided_q50": columns["q50"], "aided_q90": columns["q90"]}
+
+    def _in_words(self, figures: Result) -> Result:
+        language = word_of(self._options, "language") or "en"
+        wording = Wording(language)
+        # Wards come before intensive care.
+        kinds = self._kinds[::-1]
+        assumptions = [*write_assumptions(figures, kinds, self._data, wording), *self._options.assumptions]
+        words = {
+            "findings": write_findings(figures, [kind.name for kind in kinds], wording),
+            "assumptions": {"text": np.array(assumptions, object)},
+        }
+        provenance = figures.provenance | {"language": language}
+        return Result(figures.summary, words | figures.tables, figures.warnings, provenance)
+
+
+def _tested_forecast(scenario: Scenario) -> Forecast:
+    """The weekly forecast, with a backtest over the last year if the series is long enough."""
+    options = scenario.situation
+    inner = Scenario(seed=scenario.seed)
+    forecast = inner.forecast
+    forecast.data.CopyFrom(options.data)
+    forecast.beds.extend(options.beds)
+    forecast.reporting_delay.CopyFrom(options.reporting_delay)
+    forecast.by = INTERVAL_WEEK
+    forecast.incomplete = options.incomplete
+    forecast.horizon = options.horizon if options.HasField("horizon") else 4
+    weeks = len(Forecast(inner, "situation").counts)
+    after = max(4, weeks - 1 - _TESTED_WEEKS)
+    if weeks - 1 - after >= _FEWEST_ORIGINS:
+        forecast.backtest.after = after
+    return Forecast(inner, "situation")
+
+
+def _direction(rt: CurrentRt, suspicion: Suspicion | None) -> str:
+    """Which way the epidemic is going. A fall that late reports could explain is not taken at its word."""
+    if rt.estimate.today is None:
+        return "unknown"
+    growing = rt.estimate.summary["chance_above_1"]
+    assert isinstance(growing, float)
+    if growing > 0.9:
+        return "growing" if growing > 0.975 else "probably growing"
+    if suspicion and (suspicion.is_marked or growing < 0.1):
+        return "possibly late"
+    if growing < 0.1:
+        return "shrinking" if growing < 0.025 else "probably shrinking"
+    return "unclear"

@@ -4,12 +4,15 @@ The logarithm of the mean has a level, a growth that fades, and perhaps a bend. 
 Many variants are filtered side by side, and each is believed as far as it has lately predicted well.
 """
 
+import copy
+import math
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 from scipy.special import gammaln
 
-from surto.arrays import Floats
+from surto.arrays import Floats, Ints
 
 # All by the week. How much growth is left, and how much the bend moves.
 _SHAPES = ((0.4, 0.0), (0.7, 0.0), (0.7, 0.1))
@@ -36,8 +39,8 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 class Trend:
     """It takes counts one at a time, so it cannot have seen a later one."""
 
-    def __init__(self, days: int) -> None:
-        """A count covers `days` days: 1 or 7."""
+    def __init__(self, days: int, earlier: Sequence[float] = ()) -> None:
+        """A count covers `days` days: 1 or 7. The `earlier` counts are not filtered, and only show the seasons."""
         # Only those at the usual pace may follow the seasons.
         timings = [(1, 0), (1, 1), *((pace, 0) for pace in _QUICK_PACES if days == 1)]
         variants = product(_SHAPES, _LEVEL_STEPS, _GROWTH_STEPS, _EXTRA_VARIANCES, timings)
@@ -55,21 +58,23 @@ class Trend:
         # At first a daily series may be growing at any pace, and soon shows which.
         self._first_growth = growth**2 / (1 - left**2) + (days == 1)
         self._state, self._variance, self._belief = blank[:, 0].copy(), blank, np.zeros(len(left))
-        self.counts: list[float] = []
+        self.counts = list(earlier)
         self._has_begun = False
 
-    def add(self, count: float) -> None:
-        """NaN is a gap."""
+    def add(self, count: float, draws: Floats | None = None) -> None:
+        """NaN is a gap. `draws` gives each variant its own count, and `count` is then their centre."""
+        own = count if draws is None else draws
         season, exposure = self._season(len(self.counts)), self._weekdays()[len(self.counts) % 7]
         self.counts.append(count)
         if self._has_begun:
             self._advance(season)
-            if count == count:
-                self._observe(count, exposure)
-        elif count == count:
-            self._has_begun, self._state[:, 0] = True, np.log(count + 0.5)
+            if not math.isnan(count):
+                self._observe(own, exposure)
+        elif not math.isnan(count):
+            self._has_begun = True
+            self._state[:, 0] = np.log(own + 0.5)
             self._variance = self._noise + 1e-9 * np.eye(3)
-            self._variance[:, 0, 0] += 1 / (count + 0.5) + self._extra
+            self._variance[:, 0, 0] += 1 / (own + 0.5) + self._extra
             self._variance[:, 1, 1] += self._first_growth
 
     def _advance(self, season: float) -> None:
@@ -79,7 +84,7 @@ class Trend:
         # Through a run of zeros it would grow without end.
         self._variance = variance / np.maximum(1, variance[:, :1, :1])
 
-    def _observe(self, count: float, exposure: float) -> None:
+    def _observe(self, count: float | Floats, exposure: float) -> None:
         """Laplace's approximation, by Newton's method."""
         prior, spread, extra, size = self._state[:, 0], self._variance[:, 0, 0], self._extra, 1 / self._extra
         trust = (count + 0.5) / (1 + extra * (count + 0.5))
@@ -126,11 +131,24 @@ class Trend:
         shares: Floats = factors / factors.mean()
         return shares
 
-    def means(self, rows: int, paths: int, rng: np.random.Generator) -> Floats:
-        """By path and row. Counts are Poisson around them."""
+    def sample_variants(self, paths: int, rng: np.random.Generator) -> Ints:
+        """A variant for each path, in proportion to their weights."""
         belief = self._belief + self._prior
         belief = np.exp(belief - belief.max())
-        which = rng.choice(len(belief), paths, p=belief / belief.sum())
+        return rng.choice(len(belief), paths, p=belief / belief.sum())
+
+    def select(self, which: Ints | slice = slice(None)) -> "Trend":
+        """An independent copy, with the variants `which`."""
+        selected = copy.copy(self)
+        selected.counts = list(self.counts)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(selected, name, value[which].copy())
+        return selected
+
+    def means(self, rows: int, which: Ints, rng: np.random.Generator) -> Floats:
+        """The next rows' means, by path and row, where path i follows the variant `which[i]`. Counts are Poisson."""
+        paths = len(which)
         roots = np.linalg.cholesky(self._variance + 1e-10 * np.eye(3)).astype(float)
         state = self._state[which] + _times(roots[which], rng.standard_normal((paths, 3)))
         move, shock, extra, now = self._move[which], self._shock[which], self._extra[which], state[:, 0].copy()

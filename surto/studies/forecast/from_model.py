@@ -1,9 +1,8 @@
-"""The two ways to forecast. Each is given the past, and nothing else of the data."""
+"""The forecast with a model, which is fitted to the past."""
 
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,74 +13,48 @@ from surto.clock import SECONDS
 from surto.errors import ScenarioError
 from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
+from surto.scenario.report_dates import day_of
 from surto.scenario.schema import word_of
 from surto.scenario.setting import Setting, read_setting
 from surto.studies.calibration import Calibration
-from surto.studies.forecast.counts import Counts
+from surto.studies.forecast.counts import DRAWS, PATHS, Counts, by_path
+from surto.studies.forecast.occupancy import with_chance
 from surto.studies.observations import Observations
 from surto.studies.study import count_option
 from surto.v1.scenario_pb2 import Scenario
 
 if TYPE_CHECKING:
     from surto.inference.prediction import Predictor
-    from surto.studies.forecast.trend import Trend
 
-PATHS = 4096
+# How many of a nowcast's draws the model is fitted to.
+IMPUTATIONS = 8
+# The days over which the beds return from today's occupancy to the model's own course.
+_ANCHOR_DAYS = 14
 
 
 @dataclass(frozen=True)
 class Outlook:
+    """What a fitted model expects."""
+
     # By path, row and variable.
     counts: Floats
-    # With no model: the cases that each path expects, by row.
-    means: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    # With a model: by path, day and kind of bed, and the parameters' draws.
-    beds: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
-    draws: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    # The parameters' draws.
+    draws: Floats
+    # The expected beds in use, by path, day and kind.
+    beds: Floats = field(default_factory=lambda: np.zeros((PATHS, 0, 0)))
     warnings: Sequence[str] = ()
-
-
-def require_enough(past: Counts, place: str) -> None:
-    known, fewest = int((~np.isnan(past.values[:, 0])).sum()), 7 if past.days == 1 else 4
-    if known < fewest:
-        unit = "day" if past.days == 1 else "whole week"
-        raise ScenarioError(f"{known} {unit}(s) of data are too few to forecast from; it needs {fewest}", place)
-    if not np.nansum(past.values[:, 0]):
-        raise ScenarioError("every count is zero, so the data say nothing of when cases will come, or how many", place)
-
-
-class FromSeries:
-    seconds = 0.004
-
-    def __init__(self) -> None:
-        self._trend: Trend | None = None
-
-    def __call__(self, past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor) -> Outlook:
-        from surto.studies.forecast.trend import Trend
-
-        cases, trend = past.values[:, 0], self._trend
-        # A backtest's next origin only adds rows.
-        if trend is None or not np.array_equal(trend.counts, cases[: len(trend.counts)], equal_nan=True):
-            trend = self._trend = Trend(past.days)
-        for count in cases[len(trend.counts) :].tolist():
-            monitor.check()
-            trend.add(count)
-        means = trend.means(rows, PATHS, rng)
-        return Outlook(rng.poisson(means)[:, :, None].astype(float), means)
 
 
 class FromModel:
     """Fits the model to the past, and runs each plausible set of parameters on."""
 
-    seconds = 1.0
-
-    def __init__(self, scenario: Scenario, counts: Counts, rows: int) -> None:
+    def __init__(self, scenario: Scenario, counts: Counts, last_day: int) -> None:
+        """`last_day` is the last that will be forecast."""
         options, scenario = scenario.forecast, _anchored(scenario, counts)
-        self.origin = date.fromisoformat(scenario.time.start_date).toordinal() - 7 if counts.is_dated else 0
-        last_day = counts.end + rows * counts.days - 1 - self.origin
+        self.origin = day_of(scenario.time.start_date, "time.start_date") if counts.is_dated else 0
 
         def end(setting: Setting) -> float:
-            return last_day * SECONDS["day"] / SECONDS[setting.clock.unit]
+            return (last_day - self.origin) * SECONDS["day"] / SECONDS[setting.clock.unit]
 
         def read(given: Scenario) -> Setting:
             return read_setting(given, end=max(end(read_setting(given, end=1.0)), 1e-9))
@@ -119,14 +92,49 @@ class FromModel:
         row, series = np.nonzero(~np.isnan(past.values) & (times - period * ~past.is_level >= -1e-9))
         return Observations(self.names, series, times[row, series], past.values[row, series], period)
 
-    def __call__(
-        self, past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor, with_beds: bool = False
+    def __call__(self, past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor) -> Floats:
+        """The counts of the next rows, by path, row and variable."""
+        return self.outlook(past, past.starts(rows)[-rows:], None, rng, monitor).counts
+
+    def outlook(
+        self, past: Counts, starts: Ints, bed_days: Ints | None, rng: np.random.Generator, monitor: Monitor
+    ) -> Outlook:
+        """For the rows that begin on `starts`. With `bed_days` it has beds, and warnings about the fit.
+
+        With a nowcast, it pools the fits to several of its draws, which is multiple imputation.
+        """
+        if not past.unsettled:
+            return self._fitted(past, starts, bed_days, rng, monitor)
+        # Draws are in order of size, so these are evenly spaced quantiles.
+        chosen = (np.arange(IMPUTATIONS) * DRAWS + DRAWS // 2) // IMPUTATIONS
+        fits = [self._fitted(past.one_draw(draw), starts, bed_days, rng, monitor) for draw in chosen]
+        kept = rng.choice(PATHS, PATHS // IMPUTATIONS, replace=False)
+        return Outlook(
+            counts=np.concatenate([fit.counts[kept] for fit in fits]),
+            draws=np.concatenate([fit.draws for fit in fits]),
+            beds=np.concatenate([fit.beds[kept] for fit in fits]),
+            warnings=fits[IMPUTATIONS // 2].warnings,
+        )
+
+    def occupancy(self, outlook: Outlook, data: Counts, rng: np.random.Generator) -> Floats:
+        """Beds in use by path, day and kind. A kind that was observed on the first of those days starts from that."""
+        beds = np.empty(outlook.beds.shape)
+        for i, name in enumerate(self.beds):
+            beds[:, :, i] = with_chance(outlook.beds[:, :, i], rng)
+            if name in self.names and data.days == 1:
+                observed = by_path(data.recent(1)[:, 0, self.names.index(name)])
+                ratio = np.nan_to_num((observed + 1) / (beds[:, 0, i] + 1), nan=1)
+                fading = np.exp(-np.arange(beds.shape[1]) / _ANCHOR_DAYS)
+                beds[:, :, i] = np.maximum(np.round((beds[:, :, i] + 1) * ratio[:, None] ** fading - 1), 0)
+        return beds
+
+    def _fitted(
+        self, past: Counts, starts: Ints, bed_days: Ints | None, rng: np.random.Generator, monitor: Monitor
     ) -> Outlook:
         from surto.inference.calibration import misfit_warnings
         from surto.inference.noise import observe
         from surto.inference.prediction import Periods, Predictor, surviving
         from surto.inference.uncertainty import linear_intervals
-        from surto.studies.forecast.occupancy import with_chance
 
         observed, everything = self.observations(past), self.calibration.unknowns
         which = [each for each in everything if each.since < observed.times.max(initial=0) or each.since <= 0]
@@ -159,10 +167,10 @@ class FromModel:
 
         scatter = np.tile(found.scatter, (PATHS // len(points), 1))[:, None, :]
         outlook = Outlook(
-            observe(self.loss, predict(self.names, self._times(past, past.starts(rows)[-rows:])), scatter, rng),
+            observe(self.loss, predict(self.names, self._times(past, starts)), scatter, rng),
             draws=points,
         )
-        if not with_beds:
+        if bed_days is None:
             return outlook
         space, names, best = self.calibration.space(which), [each.name for each in which], found.best
         doubts = linear_intervals(names, best.point, best.residuals, best.jacobian, space.low, space.high).warnings
@@ -170,9 +178,8 @@ class FromModel:
         outlook = replace(outlook, warnings=[doubt.replace("fit", "forecast", 1) for doubt in doubts])
         if not self.beds:
             return outlook
-        days = (past.end - self.origin + np.arange(rows * past.days)) * self._day
-        means = predict(self.beds, np.repeat(days[:, None], len(self.beds), axis=1))
-        return replace(outlook, beds=np.dstack([with_chance(means[:, :, i], rng) for i in range(len(self.beds))]))
+        days = (bed_days - self.origin) * self._day
+        return replace(outlook, beds=predict(self.beds, np.repeat(days[:, None], len(self.beds), axis=1)))
 
 
 def _anchored(scenario: Scenario, counts: Counts) -> Scenario:

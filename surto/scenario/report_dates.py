@@ -1,0 +1,223 @@
+"""Tables whose rows say when they became known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+import numpy as np
+
+from surto import limits
+from surto.arrays import Array, Floats, Ints
+from surto.clock import Clock
+from surto.errors import ScenarioError, quote
+from surto.scenario.sources import column_of, numbers_of, refuse_keys, times_of
+from surto.v1.table_pb2 import Column, Reports, Source
+
+# Numbers the days so that day 0 is a Sunday.
+CALENDAR = Clock(1, start=datetime(1, 1, 7))
+# The name of the count in a line list, where each row is one case.
+LINE_LIST_COUNT = "cases"
+
+
+def date_of(day: int) -> str:
+    """A day of CALENDAR, as YYYY-MM-DD."""
+    return str(date.fromordinal(int(day) + 7))
+
+
+def day_of(text: str, place: str) -> int:
+    """The day of CALENDAR that a YYYY-MM-DD names."""
+    try:
+        return date.fromisoformat(text).toordinal() - 7
+    except ValueError:
+        raise ScenarioError(f"{quote(text)} is not a date; write YYYY-MM-DD", place) from None
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """A reporting triangle in long form: the row that starts on `day` changed by `change` on the day `reported`."""
+
+    day: Ints
+    reported: Ints
+    change: Floats
+    # The series is a census, so a row is unknown, and not zero, until its first report.
+    is_census: bool = False
+
+
+@dataclass(frozen=True)
+class KnownTable:
+    """A table as it was known on the day `as_of`: one row for each time, and how each column came to be known."""
+
+    source: Source
+    triangles: dict[str, Triangle] = field(default_factory=dict)
+    as_of: int | None = None
+
+
+def known_table(source: Source, names: Sequence[str], is_level: Sequence[bool], place: str, needs_no_column: bool = False) -> KnownTable:
+    """Applies a source's `reported`, `reports` and `as_of`. `names` are the columns that the caller will read.
+
+    Rows that share a time add up, but of a level, such as occupied beds, the last to be reported stands. With
+    `needs_no_column`, a source that names no `column` is a line list, and the first of `names` counts its rows.
+    """
+    plain = Source()
+    plain.CopyFrom(source)
+    for key in ("reported", "as_of", "reports"):
+        plain.ClearField(key)
+    if source.reported:
+        refuse_keys(source, {"reports", "combine"}, place)
+        return _from_rows(source, plain, dict(zip(names, is_level, strict=True)), needs_no_column and not source.column, place)
+    if not source.reports:
+        return KnownTable(source)
+    triangles = {each.name: _triangle(each, f"{place}.reports.{each.name}") for each in source.reports}
+    latest = max(int(triangle.reported.max()) for triangle in triangles.values())
+    as_of = day_of(source.as_of, f"{place}.as_of") if source.as_of else latest
+    if as_of < latest:
+        raise ScenarioError("these data were read for a later day; give as_of in the dataset", f"{place}.as_of")
+    return KnownTable(plain, triangles, as_of)
+
+
+def _triangle(reports: Reports, place: str) -> Triangle:
+    if not 0 < len(reports.date) == len(reports.reported) == len(reports.change):
+        raise ScenarioError("date, reported and change must be lists of one length", place)
+    days = {text: day_of(text, place) for text in {*reports.date, *reports.reported}}
+    return Triangle(
+        day=np.array([days[text] for text in reports.date]),
+        reported=np.array([days[text] for text in reports.reported]),
+        change=np.array(reports.change),
+    )
+
+
+def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line_list: bool, place: str) -> KnownTable:
+    if not source.columns:
+        raise ScenarioError("it has no data; give a file, or columns", place)
+    if source.reported == source.time:
+        raise ScenarioError("it is the same column as time, so it shows no delay; remove it", f"{place}.reported")
+    time = column_of(source, source.time, place)
+    is_dated = bool(time.texts.values)
+    day = _whole_days(times_of(time, CALENDAR, place))
+    if not len(day):
+        raise ScenarioError("it has a header but no rows", place)
+    reported, is_undated = _report_days(source, day, is_dated, plain, place)
+    as_of = _as_of(source, is_dated, place) if source.as_of else int(reported.max())
+    is_known = reported <= as_of
+    if not is_known.any():
+        raise ScenarioError("nothing had been reported by then", f"{place}.as_of")
+
+    if is_line_list and any(column.name == LINE_LIST_COUNT for column in source.columns):
+        problem = f"with no column each row is one case, but the table has a column {quote(LINE_LIST_COUNT)}"
+        raise ScenarioError(f"{problem}; name it with column, or rename it", place)
+    step = source.days or (1 if is_line_list else _step(day, place))
+    grid = _grid(day[is_known], step, as_of if source.as_of else None, place)
+    row = (day - grid[0]) // step
+    plain.ClearField("columns")
+    plain.days = step if step > 1 else 0
+    if is_dated:
+        plain.columns.add(name=source.time).texts.values.extend(map(date_of, grid))
+    else:
+        plain.columns.add(name=source.time).numbers.values.extend(grid)
+
+    triangles = {}
+    for name in is_level:
+        if is_line_list and name == LINE_LIST_COUNT:
+            cells = np.ones(len(day))
+        else:
+            cells = numbers_of(column_of(source, name, place), len(day), place)
+        has_value = is_known & ~np.isnan(cells)
+        if is_level[name]:
+            change = _changes_of_level(row, reported, np.where(has_value, cells, np.nan))
+            is_gap = np.bincount(row[has_value], minlength=len(grid)) == 0
+        else:
+            _refuse_running_totals(row[has_value], reported[has_value], cells[has_value], name, place)
+            change = cells
+            is_gap = np.bincount(row[is_known & ~has_value], minlength=len(grid)) > 0
+        values = np.bincount(row[has_value], change[has_value], len(grid))
+        plain.columns.add(name=name).numbers.values.extend(np.where(is_gap, np.nan, values))
+        dated = has_value & ~is_undated
+        if dated.any():
+            triangles[name] = Triangle(grid[row[dated]], reported[dated], change[dated], is_level[name])
+    return KnownTable(plain, triangles, as_of)
+
+
+def _whole_days(times: Floats) -> Ints:
+    return np.floor(np.clip(times, -1e9, 1e9) + 1e-9).astype(np.int64)
+
+
+def _report_days(source: Source, day: Ints, is_dated: bool, plain: Source, place: str) -> tuple[Ints, Array]:
+    """Each row's day of report, and whether it has none. What is assumed goes into the notes of `plain`."""
+    column = column_of(source, source.reported, place)
+    if column.texts.values:
+        texts = np.array(column.texts.values, object)
+        times = np.full(len(texts), np.nan)
+        filled = Column()
+        filled.texts.values.extend(texts[texts != ""])
+        times[texts != ""] = times_of(filled, CALENDAR, place)
+    else:
+        times = numbers_of(column, len(column.numbers.values), place)
+    is_undated = np.isnan(times)
+    if len(times) != len(day):
+        raise ScenarioError(f"the column {quote(column.name)} has {len(times)} values for {len(day)} times", place)
+    if is_undated.all():
+        raise ScenarioError(f"the column {quote(column.name)} is empty; fill it in, or remove reported", place)
+    if bool(column.texts.values) != is_dated:
+        problem = f"of {quote(source.time)} and {quote(column.name)}, one holds dates and the other numbers"
+        raise ScenarioError(f"{problem}; write both as dates", place)
+    reported = _whole_days(np.where(is_undated, day, times))
+    early = int((reported < day).sum())
+    if early > (reported > day).sum():
+        raise ScenarioError("most rows are reported before their own date; check that time and reported are not swapped", place)
+    if early:
+        plain.notes.append(f"{early:,} row(s) are reported before their own date, and are taken as known on it")
+    if is_undated.any():
+        plain.notes.append(f"{is_undated.sum():,} row(s) have no report date, and are taken as known on their own date")
+    return np.maximum(reported, day), is_undated
+
+
+def _as_of(source: Source, is_dated: bool, place: str) -> int:
+    if is_dated:
+        return day_of(source.as_of, f"{place}.as_of")
+    if not source.as_of.removeprefix("-").isdecimal() or len(source.as_of) > 9:
+        raise ScenarioError("the table numbers its days, so give a whole number", f"{place}.as_of")
+    return int(source.as_of)
+
+
+def _step(day: Ints, place: str) -> int:
+    """The days that a row of counts covers: 1 or 7."""
+    steps = np.diff(np.unique(day))
+    if len(steps) >= 3 and steps.min() >= 14 and np.ptp(steps) <= 3:
+        problem = f"its rows are about {np.median(steps):g} days apart"
+        raise ScenarioError(f"{problem}; give one for each day or each week", place)
+    if len(steps) >= 2 and np.mean(steps % 7 == 0) >= 0.7:
+        return 7
+    return 1
+
+
+def _grid(day: Ints, step: int, as_of: int | None, place: str) -> Ints:
+    """The first day of every row, up to the last that has a report or, if it is given, up to `as_of`."""
+    if step not in (1, 7):
+        raise ScenarioError("rows must be days or weeks", f"{place}.days")
+    if np.ptp(day % step):
+        raise ScenarioError("its weeks start on different days of the week; correct their dates", place)
+    last = int(day.max()) if as_of is None else as_of
+    limits.require_within(last - day.min(), limits.SERIES_DAYS, "days", place, "check for a mistyped date")
+    return np.arange(day.min(), last + 1, step)
+
+
+def _changes_of_level(row: Ints, reported: Ints, cells: Floats) -> Floats:
+    """By how much each cell differs from the one reported before it for the same row."""
+    order = np.lexsort((reported, row))
+    order = order[~np.isnan(cells[order])]
+    is_first = np.diff(row[order], prepend=-1) != 0
+    change = np.zeros(len(cells))
+    change[order] = np.where(is_first, cells[order], np.diff(cells[order], prepend=0))
+    return change
+
+
+def _refuse_running_totals(row: Ints, reported: Ints, cells: Floats, name: str, place: str) -> None:
+    """Adding up a date's total as known on each day would count its cases many times."""
+    order = np.lexsort((reported, row))
+    is_later_report = (np.diff(row[order]) == 0) & (np.diff(reported[order]) > 0)
+    later_reports_of_row = np.bincount(row[order][1:][is_later_report], minlength=1)
+    steps = np.diff(cells[order])[is_later_report]
+    if (later_reports_of_row >= 2).sum() >= 8 and np.mean(steps >= 0) > 0.9 and np.mean(steps > 0) > 0.1:
+        if np.median(cells) > 1:
+            problem = f"{quote(name)} hardly ever falls from one report of a date to the next, as running totals do"
+            raise ScenarioError(f"{problem}; give only the cases that each report adds", place)

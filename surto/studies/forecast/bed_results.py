@@ -1,0 +1,55 @@
+"""The figures and tables of beds, from their paths. The first day of every path is today."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from surto.arrays import Floats
+from surto.result import Figure
+from surto.studies.forecast.counts import Counts
+from surto.studies.forecast.occupancy import BedUse
+from surto.v1.forecast_pb2 import Beds
+
+
+def capacities_of(kinds: Sequence[Beds]) -> Floats:
+    """Infinite for a kind that has none."""
+    return np.array([kind.capacity if kind.HasField("capacity") else np.inf for kind in kinds])
+
+
+def exceeded_by(paths: Floats, kinds: Sequence[Beds]) -> Floats:
+    """By day and kind, the probability that the capacity has been exceeded by then. NaN where there is none."""
+    capacities = capacities_of(kinds)
+    probabilities = (np.maximum.accumulate(paths, axis=1) > capacities).mean(axis=0)
+    return np.where(np.isfinite(capacities), probabilities, np.nan)
+
+
+def overflow_probability(paths: Floats, kinds: Sequence[Beds]) -> float:
+    """That of exceeding any capacity on any day. `paths` is by path, day and kind."""
+    return float((paths > capacities_of(kinds)).any(axis=(1, 2)).mean())
+
+
+def bed_figures(paths: Floats, kinds: Sequence[Beds], counts: Counts, today: int) -> dict[str, Figure]:
+    """Each kind's peak, and its risk of running out."""
+    summary: dict[str, Figure] = {}
+    exceeded = exceeded_by(paths, kinds)
+    for i, kind in enumerate(kinds):
+        low, middle, needed, high = np.quantile(paths[:, :, i].max(axis=1), [0.025, 0.5, 0.9, 0.975])
+        summary[f"peak.{kind.name}"] = middle
+        summary[f"peak.{kind.name}.q025"] = low
+        summary[f"peak.{kind.name}.q975"] = high
+        summary[f"beds_needed.{kind.name}"] = np.ceil(needed)
+        if kind.HasField("capacity"):
+            probability = exceeded[-1, i]
+            # Among the paths that exceed it, the middle date. A few stray paths give none.
+            day = today + int(np.argmax(exceeded[:, i] >= probability / 2))
+            summary[f"capacity.{kind.name}"] = kind.capacity
+            summary[f"over_capacity.{kind.name}"] = probability
+            summary[f"over_capacity_date.{kind.name}"] = counts.name(day) if probability >= 0.01 else None
+    return summary
+
+
+def use_figures(use: BedUse, name: str) -> dict[str, Figure]:
+    """Medians, with a share that keeps the median bed-days of a case."""
+    stay = np.median(use.stay)
+    share = use.share[0] if np.ptp(use.share) == 0 else np.median(use.share * use.stay) / stay
+    return {f"share.{name}": share, f"stay.{name}": stay, f"delay.{name}": np.round(np.median(use.delay))}

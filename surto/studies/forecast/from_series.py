@@ -1,0 +1,74 @@
+"""The forecast with no model, from a series' own past."""
+
+import numpy as np
+
+from surto.arrays import Floats
+from surto.errors import ScenarioError
+from surto.monitor import Monitor
+from surto.studies.forecast.counts import PATHS, Counts, by_path
+from surto.studies.forecast.trend import Trend
+
+# With a nowcast, by the length of a row: how many rows are filtered, and how many of them may differ between paths.
+_FILTERED_ROWS = {1: 182, 7: 78}
+_MOST_DRAWN_ROWS = {1: 42, 7: 10}
+# A row whose draws differ by less than this share of it counts as known.
+_SETTLED_SPREAD = 0.03
+
+
+def require_enough(past: Counts, place: str) -> None:
+    """Refuses a first column that is too short to forecast from, or all zeros."""
+    known = int((~np.isnan(past.values[:, 0])).sum())
+    fewest = 7 if past.days == 1 else 4
+    if known < fewest:
+        unit = "day" if past.days == 1 else "whole week"
+        raise ScenarioError(f"{known} {unit}(s) of data are too few to forecast from; it needs {fewest}", place)
+    if not np.nansum(past.values[:, 0]):
+        raise ScenarioError("every count is zero, so the data say nothing of when cases will come, or how many", place)
+
+
+class FromSeries:
+    """Forecasts the first column of the counts that it is given. One instance belongs to one shard."""
+
+    def __init__(self) -> None:
+        self._trend: Trend | None = None
+
+    def __call__(self, past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor) -> Floats:
+        """The counts of the next rows, by path, row and variable."""
+        return rng.poisson(self.means(past, rows, rng, monitor))[:, :, None].astype(float)
+
+    def means(self, past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor) -> Floats:
+        """The expected counts of the next rows, by path and row."""
+        if past.unsettled:
+            return _means_after_nowcast(past, rows, rng, monitor)
+        cases = past.values[:, 0]
+        trend = self._trend
+        # A backtest's next origin only adds rows.
+        if trend is None or not np.array_equal(trend.counts, cases[: len(trend.counts)], equal_nan=True):
+            trend = self._trend = Trend(past.days)
+        _add_all(trend, cases[len(trend.counts) :], monitor)
+        return trend.means(rows, trend.sample_variants(PATHS, rng), rng)
+
+
+def _add_all(trend: Trend, counts: Floats, monitor: Monitor) -> None:
+    for count in counts.tolist():
+        monitor.check()
+        trend.add(count)
+
+
+def _means_after_nowcast(past: Counts, rows: int, rng: np.random.Generator, monitor: Monitor) -> Floats:
+    """The nowcast's centre weighs the variants. Each path then filters its own draw, with its own variant."""
+    cases = past.values[:, 0]
+    draws = past.recent(_MOST_DRAWN_ROWS[past.days])[:, :, 0]
+    is_uncertain = draws.std(axis=0) > _SETTLED_SPREAD * draws.mean(axis=0)
+    draws = draws[:, np.logical_or.accumulate(is_uncertain)]
+    first_filtered = max(0, len(cases) - _FILTERED_ROWS[past.days])
+    first_drawn = len(cases) - draws.shape[1]
+
+    settled = Trend(past.days, cases[:first_filtered].tolist())
+    _add_all(settled, cases[first_filtered:first_drawn], monitor)
+    central = settled.select()
+    _add_all(central, cases[first_drawn:], monitor)
+    paths = settled.select(central.sample_variants(PATHS, rng))
+    for count, own in zip(cases[first_drawn:].tolist(), by_path(draws).T, strict=True):
+        paths.add(count, own)
+    return paths.means(rows, np.arange(PATHS), rng)
