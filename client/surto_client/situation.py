@@ -35,6 +35,7 @@ def situation_scenario(
     selection, say, stated = {key: value for key, value in selection.items() if value}, translator(language), []
     name, filters = selection["name"], {key: value for key, value in selection.items() if key != "name"}
     datasets.series(name, **filters)  # So that a faulty selection is not mistaken for one with no beds.
+    has_admissions = _values(datasets, name, "admissions", filters).any()
     beds = {}
     for kind in _KINDS:
         use, capacity = (uses or {}).get(kind), (capacities or {}).get(kind)
@@ -51,6 +52,8 @@ def situation_scenario(
         beds[kind] = ({"column": column} if column else {}) | (
             dict(zip(("share", "stay"), use, strict=True)) if use else {}
         )
+        if has_admissions and not use:
+            beds[kind]["admissions"] = "admissions"
         if capacity is None and (room := _room(datasets, name, kind, column, filters)):
             capacity, words = max(0, room[0] - room[1]), {"beds": room[0], "taken": room[1]}
             sentence = (
@@ -90,7 +93,7 @@ def _values(datasets: Datasets, name: str, column: str, filters: Mapping[str, An
 
 def _room(datasets: Datasets, name: str, kind: str, column: str, filters: Mapping[str, Any]) -> tuple[int, int] | None:
     """The beds that there are, and how many of them other patients use."""
-    site = {key: filters[key] for key in ("facility", "ward", "source", "until") if key in filters}
+    site = {key: filters[key] for key in ("facility", "ward", "source", "until", "as_of") if key in filters}
     where = site if column else {key: value for key, value in filters.items() if key not in ("ages", "confirmed")}
     beds = _values(datasets, name, f"{kind}_beds", where)[-1:].sum()
     if column == "occupied":

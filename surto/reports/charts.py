@@ -3,6 +3,7 @@
 from surto.language import translator
 from surto.reports import (
     analysis_charts,
+    bed_charts,
     comparison_charts,
     control_charts,
     forecast_charts,
@@ -16,9 +17,10 @@ from surto.result import Result
 _DRAWN_BY = {
     "counts": forecast_charts.count_charts,
     "history": forecast_charts.history_charts,
-    "beds": forecast_charts.bed_charts,
+    "beds": bed_charts.bed_charts,
     "rt": forecast_charts.rt_charts,
     "backtest": forecast_charts.backtest_charts,
+    "bed_backtest": bed_charts.bed_backtest_charts,
     "uncontrolled_series": control_charts.policy_charts,
     "frontier": control_charts.frontier_charts,
     "pulse_scan": control_charts.pulse_charts,

@@ -31,17 +31,35 @@ def writer_for(file: Path) -> Callable[[Result, Path], None]:
 def export(result: Result, file: Path, suppress: int) -> None:
     tables, hidden = {name: dict(table) for name, table in result.tables.items()}, 0
     for name, table in tables.items():
-        for column in (
-            column
-            for column in table
-            if column == "observed" or (name, column) == ("rt", "cases") or (name == "counts" and column != "date")
-        ):
+        for column in _counts_in(name, table):
             is_small = (table[column] > 0) & (table[column] < suppress)
-            table[column], hidden = np.where(is_small, np.nan, table[column]), hidden + int(is_small.sum())
+            hidden += int(is_small.sum())
+            for own in [column, *_estimates_of(column, name, table)]:
+                table[own] = np.where(is_small, np.nan, table[own])
+    summary = dict(result.summary)
+    for key, value in summary.items():
+        if key.startswith("occupied.") and isinstance(value, float) and 0 < value < suppress:
+            summary[key] = None
+            hidden += 1
     if hidden:  # Its sentences quote counts.
         tables.pop("findings", None)
     note = [f"{hidden:,} observed value(s) are below {suppress}, and are suppressed"] * bool(hidden)
-    writer_for(file)(Result(result.summary, tables, result.warnings + note, result.provenance), file)
+    writer_for(file)(Result(summary, tables, result.warnings + note, result.provenance), file)
+
+
+def _counts_in(name: str, table: Table) -> list[str]:
+    """The columns of a table that count real people."""
+    if name == "counts":
+        return [column for column in table if column != "date"]
+    own = {"rt": "cases", "nowcast": "reported"}.get(name)
+    return [column for column in table if column in ("observed", own)]
+
+
+def _estimates_of(column: str, name: str, table: Table) -> list[str]:
+    """The columns that would give a count away, since they equal it once all its reports are in."""
+    if name == "nowcast":
+        return [each for each in table if each not in ("t", "date", "variable", column)]
+    return ["estimated"] if "estimated" in table and column == "observed" else []
 
 
 def as_rows(table: Table) -> Iterator[Sequence[Any]]:

@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 from surto.errors import NotFound, ScenarioError
 from surto.scenario.schema import columns_named, given, join, walk, with_holders
 from surto.v1.cities_pb2 import Lines, Links, Places, Timetable, Weather
+from surto.v1.forecast_pb2 import Forecast, Reproduction, Situation
 from surto.v1.hospital_service_pb2 import GetContactsRequest, GetSeriesRequest, Series
 from surto.v1.model_pb2 import Matrix, Model
 from surto.v1.network_pb2 import Network
@@ -39,6 +40,8 @@ def attach_datasets(scenario: Message, records: Records) -> None:
         try:
             if isinstance(holder, Matrix | Model | Places | Links | Lines | Timetable | Weather):
                 raise ScenarioError("a dataset gives cases, beds or contacts, and none of those goes here; use a file")
+            if source.as_of:
+                raise ScenarioError("as_of goes inside dataset, beside its name")
             for key in sorted(set(given(source)) - {"dataset", "column", "interpolate"}):
                 raise ScenarioError(f"{key} does not go with a dataset; remove it")
             _attach_contacts(holder, records) if isinstance(holder, Network) else _attach_series(
@@ -71,12 +74,16 @@ def _attach_series(holder: Any, source: Source, records: Records) -> None:
     if not getattr(holder, "observe", []):
         source.column = source.column or "cases"
     wanted = list(dict.fromkeys(filter(None, [source.column, *names])))
-    series = records.GetSeries(GetSeriesRequest(selection=source.dataset, columns=wanted))
+    is_nowcast = isinstance(holder, Reproduction | Forecast | Situation)
+    series = records.GetSeries(GetSeriesRequest(selection=source.dataset, columns=wanted, reports=is_nowcast))
     if not series.columns[0].texts.values:
         raise ScenarioError("; ".join(series.notes))
     source.time = "date"
     source.columns.extend(series.columns)
     source.notes.extend(series.notes)
+    if series.reports:
+        source.reports.extend(series.reports)
+        source.as_of = series.as_of
     if series.days > 1:
         source.days = series.days
     if series.last_days < series.days:

@@ -11,6 +11,7 @@ from surto.scenario.fis import attach_fis
 from surto.scenario.groups import attach_contacts, attach_matrix
 from surto.scenario.network_files import attach_network
 from surto.scenario.place_files import attach_boundaries, columns_of
+from surto.scenario.report_dates import LINE_LIST_COUNT
 from surto.scenario.schema import columns_named, with_holders
 from surto.tables.layout import positions
 from surto.tables.options import READ_OPTIONS, ReadOptions
@@ -55,6 +56,9 @@ def _attach_for(holder: Any, source: Source, folder: Path) -> None:
         raise ScenarioError("say which column holds the dates or times, with time")
     elif isinstance(holder, Weather):
         _attach(source, folder, *columns_of(holder))
+    elif source.reported and not source.column:
+        # A line list that has a column of counts after all is refused later.
+        _attach(source, folder, [], columns_named(holder), [(LINE_LIST_COUNT, True)])
     else:
         _attach(source, folder, [], columns_named(holder))
 
@@ -66,9 +70,12 @@ def _attach(
         raise ScenarioError("it has both file and columns; keep one")
     is_numeric = dict.fromkeys([source.column, *numbers], True) | dict.fromkeys(texts, False)
     options = ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
-    table = read_table(folder / source.file, list(filter(None, [source.time, *is_numeric])), options=options)
+    headings = list(filter(None, [source.time, source.reported, *is_numeric]))
+    table = read_table(folder / source.file, headings, options=options)
     if source.time:
         _add_times(source, table)
+    if source.reported and source.reported != source.time:
+        _add_report_dates(source, table)
     for name, numeric in (
         {name: kind for name, kind in optional if positions(table.header, name)} | is_numeric
     ).items():
@@ -96,3 +103,13 @@ def _add_times(source: Source, table: UserTable) -> None:
         raise ScenarioError(
             f"{quote(table.name)}: line {line} has no {quote(source.time)}; fill it in or remove the row"
         )
+
+
+def _add_report_dates(source: Source, table: UserTable) -> None:
+    """A row may have none."""
+    column = source.columns.add(name=source.reported)
+    if table.has_dates(source.reported):
+        moments = table.dates(source.reported)
+        column.texts.values.extend(moment.date().isoformat() if moment else "" for moment in moments)
+    else:
+        column.numbers.values.extend(table.numbers(source.reported))

@@ -10,12 +10,17 @@ from google.protobuf.message import Message
 from surto import limits
 from surto.errors import ScenarioError, quote
 from surto.scenario.loader import require_format
-from surto.scenario.schema import Field, given, is_keyed, join, key_of, walk
+from surto.scenario.schema import Field, given, is_keyed, join, key_of, walk, with_holders
 from surto.tables.options import READ_OPTIONS
 from surto.v1.cities_pb2 import Boundaries
+from surto.v1.fit_pb2 import Fit
+from surto.v1.forecast_pb2 import Forecast, Reproduction, Situation
 from surto.v1.fuzzy_pb2 import RuleBase
 from surto.v1.scenario_pb2 import Scenario
+from surto.v1.simulate_pb2 import Simulate
 from surto.v1.table_pb2 import Numbers, Source, Texts
+
+_REPORT_KEYS = {"reported", "as_of", "reports"}
 
 
 def check_integrity(scenario: Scenario, may_name_datasets: bool = False) -> None:
@@ -31,6 +36,15 @@ def check_integrity(scenario: Scenario, may_name_datasets: bool = False) -> None
             raise ScenarioError(
                 "to read a dataset from Python, pass datasets=surto_client.Datasets()", join(place, "dataset")
             )
+        if isinstance(message, Source) and _REPORT_KEYS.intersection(given(message)):
+            _require_use_of_report_dates(scenario, message, place)
+
+
+def _require_use_of_report_dates(scenario: Scenario, source: Source, place: str) -> None:
+    holder = next(holder for message, holder, at in with_holders(scenario) if at == place and message == source)
+    if not isinstance(holder, Reproduction | Forecast | Situation | Fit | Simulate):
+        key = min(_REPORT_KEYS.intersection(given(source)))
+        raise ScenarioError("only observed counts have report dates; remove it", join(place, key))
 
 
 def _check_message(message: Message, place: str) -> None:

@@ -52,7 +52,9 @@ class KnownTable:
     as_of: int | None = None
 
 
-def known_table(source: Source, names: Sequence[str], is_level: Sequence[bool], place: str, needs_no_column: bool = False) -> KnownTable:
+def known_table(
+    source: Source, names: Sequence[str], is_level: Sequence[bool], place: str, needs_no_column: bool = False
+) -> KnownTable:
     """Applies a source's `reported`, `reports` and `as_of`. `names` are the columns that the caller will read.
 
     Rows that share a time add up, but of a level, such as occupied beds, the last to be reported stands. With
@@ -64,8 +66,12 @@ def known_table(source: Source, names: Sequence[str], is_level: Sequence[bool], 
         plain.ClearField(key)
     if source.reported:
         refuse_keys(source, {"reports", "combine"}, place)
-        return _from_rows(source, plain, dict(zip(names, is_level, strict=True)), needs_no_column and not source.column, place)
+        return _from_rows(
+            source, plain, dict(zip(names, is_level, strict=True)), needs_no_column and not source.column, place
+        )
     if not source.reports:
+        if source.as_of:
+            raise ScenarioError("it needs report dates; name their column with reported", f"{place}.as_of")
         return KnownTable(source)
     triangles = {each.name: _triangle(each, f"{place}.reports.{each.name}") for each in source.reports}
     latest = max(int(triangle.reported.max()) for triangle in triangles.values())
@@ -105,6 +111,8 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
     if is_line_list and any(column.name == LINE_LIST_COUNT for column in source.columns):
         problem = f"with no column each row is one case, but the table has a column {quote(LINE_LIST_COUNT)}"
         raise ScenarioError(f"{problem}; name it with column, or rename it", place)
+    if is_line_list and _looks_like_counts(day, reported):
+        plain.notes.append("each row is taken as one case, yet no two have the same dates; name any counts with column")
     step = source.days or (1 if is_line_list else _step(day, place))
     grid = _grid(day[is_known], step, as_of if source.as_of else None, place)
     row = (day - grid[0]) // step
@@ -137,6 +145,12 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
     return KnownTable(plain, triangles, as_of)
 
 
+def _looks_like_counts(day: Ints, reported: Ints) -> bool:
+    """Among several cases a day, some would be reported on the same day too."""
+    pairs = np.unique(np.column_stack([day, reported]), axis=0)
+    return len(pairs) == len(day) >= max(50, 3 * len(np.unique(day)))
+
+
 def _whole_days(times: Floats) -> Ints:
     return np.floor(np.clip(times, -1e9, 1e9) + 1e-9).astype(np.int64)
 
@@ -163,7 +177,9 @@ def _report_days(source: Source, day: Ints, is_dated: bool, plain: Source, place
     reported = _whole_days(np.where(is_undated, day, times))
     early = int((reported < day).sum())
     if early > (reported > day).sum():
-        raise ScenarioError("most rows are reported before their own date; check that time and reported are not swapped", place)
+        raise ScenarioError(
+            "most rows are reported before their own date; check that time and reported are not swapped", place
+        )
     if early:
         plain.notes.append(f"{early:,} row(s) are reported before their own date, and are taken as known on it")
     if is_undated.any():
@@ -181,7 +197,7 @@ def _as_of(source: Source, is_dated: bool, place: str) -> int:
 
 def _step(day: Ints, place: str) -> int:
     """The days that a row of counts covers: 1 or 7."""
-    steps = np.diff(np.unique(day))
+    steps = np.diff(np.unique(day)).astype(np.int64)
     if len(steps) >= 3 and steps.min() >= 14 and np.ptp(steps) <= 3:
         problem = f"its rows are about {np.median(steps):g} days apart"
         raise ScenarioError(f"{problem}; give one for each day or each week", place)
@@ -217,7 +233,8 @@ def _refuse_running_totals(row: Ints, reported: Ints, cells: Floats, name: str, 
     is_later_report = (np.diff(row[order]) == 0) & (np.diff(reported[order]) > 0)
     later_reports_of_row = np.bincount(row[order][1:][is_later_report], minlength=1)
     steps = np.diff(cells[order])[is_later_report]
-    if (later_reports_of_row >= 2).sum() >= 8 and np.mean(steps >= 0) > 0.9 and np.mean(steps > 0) > 0.1:
-        if np.median(cells) > 1:
-            problem = f"{quote(name)} hardly ever falls from one report of a date to the next, as running totals do"
-            raise ScenarioError(f"{problem}; give only the cases that each report adds", place)
+    if (later_reports_of_row >= 2).sum() < 8 or np.median(cells) <= 1:
+        return
+    if np.mean(steps >= 0) > 0.9 and np.mean(steps > 0) > 0.1:
+        problem = f"{quote(name)} hardly ever falls from one report of a date to the next, as running totals do"
+        raise ScenarioError(f"{problem}; give only the cases that each report adds", place)

@@ -108,4 +108,5 @@ def with_holders(scenario: Message) -> list[tuple[Message, Any, str]]:
 def columns_named(holder: Any) -> list[str]:
     """Those of a study's data that its other keys name."""
     observed = [entry.column or entry.name for entry in getattr(holder, "observe", [])]
-    return observed + [beds.column for beds in getattr(holder, "beds", []) if beds.column]
+    of_beds = [name for beds in getattr(holder, "beds", []) for name in (beds.column, beds.admissions) if name]
+    return observed + of_beds

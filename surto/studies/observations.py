@@ -9,6 +9,7 @@ from surto.arrays import Floats, Ints, Table
 from surto.clock import SECONDS, Clock
 from surto.errors import ScenarioError, quote, remedy
 from surto.model.model import Model
+from surto.scenario.report_dates import known_table
 from surto.scenario.setting import Setting
 from surto.scenario.sources import outside_run, refuse_keys, timed_rows
 from surto.v1.simulate_pb2 import Observation
@@ -48,8 +49,9 @@ def read_observations(
     columns = dict(sorted((entry.name, entry.column or entry.name) for entry in observe))
     for name in columns:
         require_variable(model, name, f"{place}.observe.{name}")
-    rows = timed_rows(source, list(columns.values()), clock, f"{place}.data")
     counts = np.array([model.reported[name].uses(model.counted) for name in columns])
+    source = _as_known(source, dict(zip(columns.values(), (~counts).tolist(), strict=True)), f"{place}.data")
+    rows = timed_rows(source, list(columns.values()), clock, f"{place}.data")
     row_length = source.days * SECONDS["day"] / SECONDS[clock.unit]
     if source.days < 0 or (source.days and period):
         raise ScenarioError("give a positive number of days, and no period beside it", f"{place}.data.days")
@@ -76,6 +78,17 @@ def read_observations(
     return Observations(
         list(columns), series, np.clip(times[row, series], 0, clock.end), rows.values[row, series], span
     )
+
+
+def _as_known(source: Source, is_level: dict[str, bool], place: str) -> Source:
+    """The table with the reports of each time added up, if it has report dates."""
+    known = known_table(source, list(is_level), list(is_level.values()), place)
+    if known.as_of is None:
+        return source
+    # Rows are dated as they would be with no report dates.
+    known.source.days = source.days
+    known.source.notes.append("the counts are used as reported, so the last may be too low; a forecast corrects them")
+    return known.source
 
 
 def _period(times: Floats, needed: bool, given: float | None, place: str) -> float:

@@ -27,6 +27,7 @@ def situation(
     ages: o.Ages = None,
     since: o.Since = None,
     until: o.Until = None,
+    as_of: o.AsOf = None,
     source: o.Sources = None,
     confirmed: o.Confirmed = False,
     ward_beds: Beds = None,
@@ -40,7 +41,13 @@ def situation(
     incomplete: Annotated[
         int | None, typer.Option(metavar="N", help="Leave out the last N days, or weeks of weekly data.")
     ] = None,
-    risk: Annotated[float | None, typer.Option(help="The accepted chance of passing capacity. 0.1 by default.")] = None,
+    reporting_delay: Annotated[
+        float | None, typer.Option(metavar="DAYS", help="The mean delay, for records with no report dates.")
+    ] = None,
+    population: Annotated[float | None, typer.Option(metavar="N", help="How many people could become cases.")] = None,
+    risk: Annotated[
+        float | None, typer.Option(help="The accepted probability of exceeding capacity. 0.1 by default.")
+    ] = None,
     language: Annotated[str, typer.Option(metavar="en|pt", help="The report's language.")] = "en",
     out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="Where the report goes.")] = Path(
         "situation"
@@ -53,7 +60,7 @@ def situation(
 
     deliver = Delivery(as_json, out)
     selection = {"name": dataset, "code": code, "definition": definition, "place": place, "facility": facility}
-    selection |= {"ward": ward, "ages": ages, "since": since, "until": until, "source": source}
+    selection |= {"ward": ward, "ages": ages, "since": since, "until": until, "as_of": as_of, "source": source}
     with open_datasets(server, is_export=True) as datasets, progress_bar("Running") as report:
         scenario = situation_scenario(
             datasets,
@@ -64,6 +71,8 @@ def situation(
             language=language,
             horizon=horizon,
             incomplete=incomplete,
+            reporting_delay=reporting_delay,
+            population=population,
             risk=risk,
         )
         result = surto.run(scenario, progress=report, datasets=datasets)

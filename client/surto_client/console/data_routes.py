@@ -39,6 +39,8 @@ class CurveFilters(Filters):
 class SituationOrder(Filters):
     language: Language = "en"
     serial_interval: tuple[float, float] | None = Field(None, description="Its mean and deviation, in days.")
+    reporting_delay: float | None = Field(None, description="Its mean in days, for records with no report dates.")
+    population: float | None = Field(None, description="How many people could become cases.")
 
 
 @router.get("/datasets")
@@ -101,7 +103,7 @@ def get_series(session: SignedIn, name: str, filters: Annotated[SeriesFilters, Q
 @router.post("/datasets/{name}/situation", status_code=201)
 def start_situation(session: SignedIn, name: str, order: SituationOrder) -> Job:
     """Queues a situation report, with its forecast."""
-    options = order.model_dump(include={"language", "serial_interval"})
+    options = order.model_dump(include={"language", "serial_interval", "reporting_delay", "population"})
     return Job.of(
         session.client.submit(situation_scenario(session.datasets, {"name": name} | order.given(), **options))
     )

@@ -16,7 +16,7 @@ from surto_client.console.wording import FIELDS, STUDIES, USUAL
 Item = dict[str, Any]
 Steps = list[str | int]
 # What Surto itself fills in.
-_HIDDEN = {"format", "origin", "notes", "selected", "fitted", "ends", "outlines"}
+_HIDDEN = {"format", "origin", "notes", "selected", "reports", "fitted", "ends", "outlines"}
 _LONGEST = 400
 
 

@@ -66,7 +66,9 @@ class Scored:
         observed = np.vstack([outcomes, np.full((rows, variables), np.nan)])[origin + ahead, variable]
         wis = weighted_interval_score(forecast, observed)
         baseline_wis = weighted_interval_score(baseline, observed)
-        return cls(origin, ahead, variable, forecast, observed, wis, baseline_wis).where(np.isfinite(wis + baseline_wis))
+        return cls(origin, ahead, variable, forecast, observed, wis, baseline_wis).where(
+            np.isfinite(wis + baseline_wis)
+        )
 
     def where(self, is_kept: Array) -> "Scored":
         """Some of the entries."""

@@ -74,7 +74,7 @@ def combined_with_growth(
     use: BedUseFilter,
     rng: np.random.Generator,
 ) -> Floats:
-    """Expected occupancy by path and day, from `start` on the last reading's day. Too short a record changes nothing."""
+    """Expected occupancy by path and day, from `start` on the last reading's day. A short record changes nothing."""
     tests = _past_errors(cases, readings, use)
     if len(tests) < _FEWEST_TESTS:
         return by_admissions

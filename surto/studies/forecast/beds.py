@@ -70,7 +70,9 @@ class BedPaths:
         """The same days as `paths`, from admissions and stays alone."""
         end = self.today + self.paths.shape[1]
         admissions = self.use.admissions(cases, self.start_day + 1, end, rng)
-        return _from_today(self.start, simulate_occupancy(self.start, admissions, self.use.stay, rng), self.paths.shape[1])
+        return _from_today(
+            self.start, simulate_occupancy(self.start, admissions, self.use.stay, rng), self.paths.shape[1]
+        )
 
 
 def _from_today(start: Floats, later: Floats, days: int) -> Floats:
@@ -160,7 +162,9 @@ class BedForecaster:
         elif census and readings:
             start_day = readings.last_day
             rows_since = (today - start_day) // census.days + 1
-            start = by_path(census.recent(rows_since)[:, 0, 0]) if census.unsettled else np.full(PATHS, readings.beds[-1])
+            start = (
+                by_path(census.recent(rows_since)[:, 0, 0]) if census.unsettled else np.full(PATHS, readings.beds[-1])
+            )
         else:
             start_day = today
             start = rng.poisson(_implied_occupancy(use, driver, today, rng)).astype(float)

@@ -179,7 +179,8 @@ class ChainLadder:
             weights += weight
         pooled = (totals.sum() + _PRIOR_TESTS * _USUAL_ERROR**2) / (weights.sum() + _PRIOR_TESTS)
         variances = (totals + _PRIOR_TESTS * pooled) / (weights + _PRIOR_TESTS)
-        return np.sqrt(np.maximum(variances, _LEAST_ERROR**2))
+        errors: Floats = np.sqrt(np.maximum(variances, _LEAST_ERROR**2))
+        return errors
 
 
 def _by_block(values: Floats, lags: Ints) -> Floats:

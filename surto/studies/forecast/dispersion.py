@@ -52,7 +52,8 @@ def excess_variance(counts: Floats, days: int) -> Floats:
     stretch = np.ones(_ROWS[days])
     surplus = np.convolve(weight * (residuals.squares - residuals.poisson), stretch)[: len(counts)]
     scale = np.convolve(weight * residuals.quadratic, stretch)[: len(counts)]
-    excess = np.maximum(np.divide(surplus, scale, out=np.full(len(counts), USUAL_EXCESS), where=scale > 1e-9), 0)
+    ratio = np.divide(surplus, scale, out=np.full(len(counts), USUAL_EXCESS), where=scale > 1e-9)
+    excess: Floats = np.maximum(ratio, 0)
     first_full = min(len(counts), _ROWS[days]) - 1
     excess[:first_full] = excess[first_full]
     return excess

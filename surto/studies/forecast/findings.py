@@ -110,7 +110,8 @@ class _Writer:
             yield self._say(sentence, days=self._number(figures["rt_window"]), **self._rt("rt"))
         if figures.get("if_late.rt") is not None:
             yield self._say(
-                "If reports are about {days} day(s) late, which would fit the counts, it is about {rt} ({low} to {high}).",
+                "If reports are about {days} day(s) late, which would fit the counts,"
+                " it is about {rt} ({low} to {high}).",
                 days=self._number(figures["if_late.delay"]),
                 **self._rt("if_late.rt"),
             )
@@ -164,12 +165,16 @@ class _Writer:
         else:
             row = rows[0]
             sentence = "{condition}, they stand at about {median} on {day} (90% range {low} to {high})."
-        yield self._say(sentence, condition=condition, day=self._date(table, row), **self._range(table, row, of_columns))
+        yield self._say(
+            sentence, condition=condition, day=self._date(table, row), **self._range(table, row, of_columns)
+        )
         probability = self._figures.get(f"{of_figures}over_capacity.{name}")
         if probability is None:
             return
         if probability < 0.05:
-            yield self._say("The probability of exceeding capacity is then {risk}.", risk=self._probability(probability))
+            yield self._say(
+                "The probability of exceeding capacity is then {risk}.", risk=self._probability(probability)
+            )
         else:
             yield self._say(
                 "The probability of exceeding capacity is then {risk}, most likely around {day}.",

@@ -42,7 +42,8 @@ class Forecast:
         self._location = options.location
         check_beds(self.kinds, has_model, place)
         columns = self._model_columns(scenario) if has_model else self._series_columns(scenario)
-        self.data = Surveillance(options, *zip(*columns, strict=True), place, has_model)
+        names, is_level = zip(*columns, strict=True)
+        self.data = Surveillance(options, names, is_level, place, has_model)
         self.warnings = self.data.warnings
 
         usable = self.data.counts.until(self.data.usable)

@@ -107,7 +107,7 @@ class FromModel:
             return self._fitted(past, starts, bed_days, rng, monitor)
         # Draws are in order of size, so these are evenly spaced quantiles.
         chosen = (np.arange(IMPUTATIONS) * DRAWS + DRAWS // 2) // IMPUTATIONS
-        fits = [self._fitted(past.one_draw(draw), starts, bed_days, rng, monitor) for draw in chosen]
+        fits = [self._fitted(past.one_draw(draw), starts, bed_days, rng, monitor) for draw in chosen.tolist()]
         kept = rng.choice(PATHS, PATHS // IMPUTATIONS, replace=False)
         return Outlook(
             counts=np.concatenate([fit.counts[kept] for fit in fits]),
@@ -124,7 +124,7 @@ class FromModel:
             if name in self.names and data.days == 1:
                 observed = by_path(data.recent(1)[:, 0, self.names.index(name)])
                 ratio = np.nan_to_num((observed + 1) / (beds[:, 0, i] + 1), nan=1)
-                fading = np.exp(-np.arange(beds.shape[1]) / _ANCHOR_DAYS)
+                fading = np.exp(-np.arange(outlook.beds.shape[1]) / _ANCHOR_DAYS)
                 beds[:, :, i] = np.maximum(np.round((beds[:, :, i] + 1) * ratio[:, None] ** fading - 1), 0)
         return beds
 

@@ -76,7 +76,9 @@ class LatentIncidence:
         incidence = _incidence_covariances(rows, days)
         self._incidence = np.tile(incidence, (len(multiples), 1, 1))
         self._multiples = np.repeat(list(multiples), len(incidence))
-        self._covariance = self._incidence + self._multiples[:, None, None] ** 2 * (self._error_root @ self._error_root.T)
+        self._covariance = self._incidence + self._multiples[:, None, None] ** 2 * (
+            self._error_root @ self._error_root.T
+        )
 
         log_prior = np.log(np.repeat(list(multiples.values()), len(incidence)) / len(incidence))
         log_weights = log_prior + self._find_modes()

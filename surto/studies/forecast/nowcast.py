@@ -41,7 +41,9 @@ def _final_counts(
 ) -> Floats:
     """Draws for the last `rows` rows."""
     modelled = min(MODELLED_ROWS[days], len(reported))
-    latent = LatentIncidence(reported[-modelled:], completeness.shares[-modelled:], completeness.errors[-modelled:], days)
+    latent = LatentIncidence(
+        reported[-modelled:], completeness.shares[-modelled:], completeness.errors[-modelled:], days
+    )
     recent = latent.draw(DRAWS, rng)
 
     # Older rows are nearly complete, and need no help from the trend.

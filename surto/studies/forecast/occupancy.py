@@ -55,7 +55,8 @@ def expected_occupancy(start: Floats, admissions: Floats, stay: Floats) -> Float
 def admissions_behind(start: Floats, occupancy: Floats, stay: Floats) -> Floats:
     """The inverse of `expected_occupancy`. A fall that discharges cannot explain has no admissions."""
     night_before = np.column_stack([start, occupancy[:, :-1]])
-    return np.maximum(occupancy - night_before * (1 - 1 / stay[:, None]), 0)
+    admissions: Floats = np.maximum(occupancy - night_before * (1 - 1 / stay[:, None]), 0)
+    return admissions
 
 
 def simulate_occupancy(start: Floats, admissions: Floats, stay: Floats, rng: np.random.Generator) -> Floats:

@@ -72,5 +72,6 @@ def _on_grid(counts: Counts, days: Ints, place: str, notes: list[str]) -> Counts
     if absent.any() and (counts.values[:, 0] > 0).all():
         is_zero = absent & (filled(values[:, 0]) < 10)
         values[np.ix_(is_zero, ~counts.is_level)] = 0
-        notes += [f"{is_zero.sum()} date(s) have no row, and are taken as zeros"] * bool(is_zero.any())
+        if is_zero.any():
+            notes.append(f"{is_zero.sum()} date(s) have no row, and are taken as zeros")
     return replace(counts, first=int(placed[0]), values=values)

@@ -52,9 +52,7 @@ def infectiousness(cases: Floats, interval: Floats) -> Floats:
     return np.where(np.convolve(np.isnan(cases), interval)[: len(cases)] > 0.01, np.nan, known)
 
 
-def project(
-    past: Floats, interval: Floats, rt: Floats, susceptible: Floats | None, rng: np.random.Generator
-) -> Floats:
+def project(past: Floats, interval: Floats, rt: Floats, susceptible: Floats | None, rng: np.random.Generator) -> Floats:
     """Future cases by path and day, as a Poisson branching process.
 
     `past` has the latest cases by path and day, and `rt` the reproduction number by path and future day. With

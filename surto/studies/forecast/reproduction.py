@@ -80,7 +80,9 @@ def _caveats(counts: Counts, table: Table, noise: str) -> list[str]:
         )
     weak = int((~table["reliable"]).sum())
     if weak:
-        problem = f"{weak} window(s) have under {FEWEST_CASES} cases, or too little history, and are marked as not reliable"
+        problem = (
+            f"{weak} window(s) have under {FEWEST_CASES} cases, or too little history, and are marked as not reliable"
+        )
         if not table["reliable"][-1]:
             problem += "; so is the last, so there is no current Rt"
         warnings.append(f"reproduction: {problem}")

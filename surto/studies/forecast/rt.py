@@ -50,7 +50,7 @@ def estimate_rt(
         typical = counts.one_draw(DRAWS // 2).values[:, 0]
         excess = excess_variance(typical, counts.days)[ends // counts.days] * counts.days / window
     shape, scale = _posterior(new, pressure, excess)
-    columns = {"value": shape * scale, "sd": np.sqrt(shape) * scale}
+    columns: Table = {"value": shape * scale, "sd": np.sqrt(shape) * scale}
     columns |= {name: gammaincinv(shape, level) * scale for name, level in QUANTILES.items()}
     last_shape = np.full(DRAWS, shape[-1])
     last_scale = np.full(DRAWS, scale[-1])

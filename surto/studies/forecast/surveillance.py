@@ -141,7 +141,9 @@ class Surveillance:
         counts = self.counts
         if is_dataset and rows * counts.days > _LONGEST_SILENCE_DAYS:
             return
-        is_census = [column in self._triangles and self._triangles[column].is_census for column in range(len(self.names))]
+        is_census = [
+            column in self._triangles and self._triangles[column].is_census for column in range(len(self.names))
+        ]
         is_counted = np.isin(np.arange(len(self.names)), list(self._triangles)) & ~np.array(is_census)
         silent = np.tile(np.where(is_counted, 0, np.nan), (rows, 1))
         longer = replace(counts, values=np.vstack([counts.values, silent]))
@@ -189,7 +191,9 @@ class Surveillance:
             raise ScenarioError("it has no values", f"{self._place}.data")
         usable = int(known[-1]) + 1
         if usable < rows - incomplete:
-            self._notes.append(f"the last {rows - incomplete - usable} row(s) are empty, so the series ends before them")
+            self._notes.append(
+                f"the last {rows - incomplete - usable} row(s) are empty, so the series ends before them"
+            )
         if usable > len(known):
             self._notes.append(f"{usable - len(known)} row(s) have no value, and are treated as unknown")
         return usable
