@@ -97,6 +97,8 @@ class _Writer:
     def transmission(self) -> Iterator[str]:
         figures = self._figures
         yield self._say(_DIRECTIONS[figures["direction"]])
+        if "growth" in figures:
+            yield self._growth()
         if "rt" not in figures:
             yield self._say("Rt is not estimated, because the serial interval of this disease was not given.")
             return
@@ -115,6 +117,18 @@ class _Writer:
                 days=self._number(figures["if_late.delay"]),
                 **self._rt("if_late.rt"),
             )
+
+    def _growth(self) -> str:
+        low, median, high = sorted(abs(self._figures[key]) for key in ("growth.q025", "growth", "growth.q975"))
+        if self._figures["growth"] > 0:
+            sentence = (
+                "Over four weeks, cases have been rising by about {median} a week (95% interval {low} to {high})."
+            )
+        else:
+            sentence = (
+                "Over four weeks, cases have been falling by about {median} a week (95% interval {low} to {high})."
+            )
+        return self._say(sentence, median=f"{median:.0%}", low=f"{low:.0%}", high=f"{high:.0%}")
 
     def _rt(self, key: str) -> dict[str, str]:
         keys = {"rt": key, "low": f"{key}.q025", "high": f"{key}.q975"}
@@ -239,7 +253,9 @@ class _Writer:
             "unaided": self._probability(figures["over_any_capacity"]),
         }
         if self._supposes_delay:
-            yield self._say("This supposes that reports are about {days} day(s) late.", days=figures["if_late.delay"])
+            yield self._say(
+                "This supposes that reports are about {days} day(s) late.", days=self._number(figures["if_late.delay"])
+            )
         if not figures["intervention.enough"]:
             yield self._say(
                 "Cutting transmission is not enough: even by {cut} from {day},"

@@ -12,6 +12,8 @@ from surto.scenario.schema import word_of
 from surto.studies.forecast.assumptions import write_assumptions
 from surto.studies.forecast.bed_results import bed_figures, exceeded_by, overflow_probability
 from surto.studies.forecast.beds import BedPaths
+from surto.studies.forecast.counts import Counts
+from surto.studies.forecast.direction import direction_of, steady_growth
 from surto.studies.forecast.findings import write_findings
 from surto.studies.forecast.forecast import Forecast
 from surto.studies.forecast.lateness import Suspicion, suspect_late_reports, suspicion_warning
@@ -82,12 +84,16 @@ class Situation:
         suspicion = None
         if snapshot.completeness is None:
             suspicion = suspect_late_reports(snapshot.reported.until(self._data.usable).only(0))
-        result.summary |= {"risk": self._risk, "over_any_capacity": 0.0, "direction": _direction(rt, suspicion)}
-        result.summary["rt_window"] = rt.window
+        result.summary |= {"risk": self._risk, "over_any_capacity": 0.0}
+        result.summary |= self._trend(snapshot, rt, suspicion)
         if self._has_interval:
             result.tables["rt"] = rt.estimate.table
             result.summary |= rt.estimate.summary
             result.summary |= {"serial_interval": mean_interval(self._interval), "lag": self._lag}
+            if rt.bridged:
+                result.warnings.append(
+                    f"situation.data: for Rt, {rt.bridged} empty row(s) are filled in from their neighbours"
+                )
         if self._population is not None:
             result.summary["population"] = self._population
 
@@ -104,16 +110,27 @@ class Situation:
             self._add_beds(result, forecast_beds, self._outlook(snapshot, beds, rt), monitor)
         return self._in_words(result)
 
+    def _cases(self, snapshot: Snapshot) -> Counts:
+        return snapshot.estimated.until(self._data.usable).only(0)
+
     def _rt(self, snapshot: Snapshot) -> CurrentRt:
-        return current_rt(snapshot.estimated.until(self._data.usable).only(0), self._interval, self._seed)
+        return current_rt(self._cases(snapshot), self._interval, self._seed)
+
+    def _trend(self, snapshot: Snapshot, rt: CurrentRt, suspicion: Suspicion | None) -> dict[str, Figure]:
+        growth = steady_growth(self._cases(snapshot), self._seed)
+        growing = rt.estimate.summary["chance_above_1"]
+        direction = direction_of(growing if isinstance(growing, float) else None, growth, suspicion)
+        figures: dict[str, Figure] = {"direction": direction, "rt_window": rt.window}
+        if growth and direction == ("growing" if growth.median > 0 else "shrinking"):
+            figures |= {"growth": growth.median, "growth.q025": growth.low, "growth.q975": growth.high}
+        return figures
 
     def _outlook(self, snapshot: Snapshot, beds: list[BedPaths], rt: CurrentRt) -> BedOutlook | None:
         """None if there is no Rt to carry on."""
         if rt.estimate.today is None:
             return None
-        cases = snapshot.estimated.until(self._data.usable).only(0)
         end = self.forecast.today + self.forecast.days + 1
-        persistence = Persistence(cases, self._interval, rt.estimate.today, self._population, end)
+        persistence = Persistence(self._cases(snapshot), self._interval, rt.estimate.today, self._population, end)
         return BedOutlook(persistence, beds, self._lag, self._seed)
 
     def _add_beds(self, result: Result, forecast: Floats, outlook: BedOutlook | None, monitor: Monitor) -> None:
@@ -190,18 +207,3 @@ def _tested_forecast(scenario: Scenario) -> Forecast:
     if weeks - 1 - after >= _FEWEST_ORIGINS:
         forecast.backtest.after = after
     return Forecast(inner, "situation")
-
-
-def _direction(rt: CurrentRt, suspicion: Suspicion | None) -> str:
-    """Which way the epidemic is going. A fall that late reports could explain is not taken at its word."""
-    if rt.estimate.today is None:
-        return "unknown"
-    growing = rt.estimate.summary["chance_above_1"]
-    assert isinstance(growing, float)
-    if growing > 0.9:
-        return "growing" if growing > 0.975 else "probably growing"
-    if suspicion and (suspicion.is_marked or growing < 0.1):
-        return "possibly late"
-    if growing < 0.1:
-        return "shrinking" if growing < 0.025 else "probably shrinking"
-    return "unclear"

@@ -21,18 +21,23 @@ _BRIDGED_ROWS = {1: 3, 7: 1}
 
 @dataclass(frozen=True)
 class CurrentRt:
-    """Rt with negative binomial noise, and the days in its window."""
+    """Rt with negative binomial noise."""
 
     estimate: RtEstimate
+    # In days.
     window: int
+    # How many empty rows were filled in.
+    bridged: int
 
 
 def current_rt(cases: Counts, interval: Floats, seed: int) -> CurrentRt:
     """From the shortest window that has ample cases. A longer one is not used if it would hide a recent change."""
+    gaps = np.isnan(cases.values).sum()
     cases = _with_short_gaps_bridged(cases)
+    bridged = int(gaps - np.isnan(cases.values).sum())
 
     def over(window: int) -> CurrentRt:
-        return CurrentRt(estimate_rt(cases, interval, window, True, np.random.default_rng(seed)), window)
+        return CurrentRt(estimate_rt(cases, interval, window, True, np.random.default_rng(seed)), window, bridged)
 
     # A window much shorter than the serial interval would mostly show noise.
     current = over(14 if mean_interval(interval) > 10 else 7)
