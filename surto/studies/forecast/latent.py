@@ -21,7 +21,8 @@ MODELLED_ROWS = {1: 70, 7: 20}
 _GROWTH_STEPS = (0.03, 0.08, 0.18, 0.45)
 _DAILY_NOISES = (0.02, 0.1, 0.25, 0.55)
 _WEEKDAY_EFFECTS = (0.02, 0.25)
-_GROWTH_MEMORY_DAYS = 56
+# About 0.7 of a change in growth is left after a week, as in the forecast that carries the nowcast on.
+_GROWTH_MEMORY_DAYS = 21
 # A growth rate that lasts through all the modelled rows, by the week.
 _LASTING_GROWTH = 0.1
 # Now and then reporting is disrupted, as by a holiday. These are multiples of its usual error, and their probabilities.
