@@ -401,7 +401,7 @@ class Situation(_message.Message):
     incomplete: _builtins.int
     """As in Forecast."""
     risk: _builtins.float
-    """The chance of passing a capacity that may be accepted. 0.1 by default."""
+    """The accepted probability of exceeding a capacity. 0.1 by default."""
     language: Global___Language.ValueType
     """The language of the findings."""
     population: _builtins.float

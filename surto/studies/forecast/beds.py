@@ -65,6 +65,8 @@ class BedPaths:
     today: int
     # By path and day, from today on.
     paths: Floats
+    # The beds that a given share and stay imply on `start_day`, if those are far from the known occupancy.
+    implied: float | None
 
     def following(self, cases: DailyPaths, rng: np.random.Generator) -> Floats:
         """The same days as `paths`, from admissions and stays alone."""
@@ -178,7 +180,10 @@ class BedForecaster:
         if kind.admissions:
             readings = readings or _implied_readings(driver, kind.stay, today)
             use = BedUseFilter(cases, readings, None, stay, None).draw(rng)
-        return BedPaths(start_day, start, use, today, paths)
+        implied = None
+        if is_today and _is_fully_given(kind) and (readings or kind.HasField("occupied")):
+            implied = _implied_if_far(float(np.median(start)), use, driver, start_day)
+        return BedPaths(start_day, start, use, today, paths, implied)
 
 
 def _weekly_readings(census: Counts) -> Readings | None:
@@ -197,6 +202,14 @@ def _implied_occupancy(use: BedUse, cases: DailyPaths, today: int, rng: np.rando
     """The beds that past cases should be taking up today, on each path."""
     first = max(cases.first, today - math.ceil(8 * use.stay.max()))
     return expected_occupancy(np.zeros(PATHS), use.admissions(cases, first, today + 1, rng), use.stay)[:, -1]
+
+
+def _implied_if_far(occupied: float, use: BedUse, cases: DailyPaths, day: int) -> float | None:
+    """The implied occupancy, if it differs from `occupied` by half and by more than Poisson noise."""
+    implied = float(np.median(_implied_occupancy(use, cases, day, np.random.default_rng(0))))
+    less, more = sorted([occupied, implied])
+    is_far = more > 1.5 * less and more - less > 3 * math.sqrt(more + 1)
+    return implied if is_far else None
 
 
 def _implied_readings(admissions: DailyPaths, stay: float, today: int) -> Readings:

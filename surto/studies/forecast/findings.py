@@ -52,6 +52,11 @@ class _Writer:
         self._knows_delays = "completeness" in self._figures
         self._supposes_delay = "if_late.delay" in self._figures
         self._has_projection = "persisting.over_any_capacity" in self._figures
+        self._understated = [name for name in kinds if self._is_understated(name)]
+
+    def _is_understated(self, name: str) -> bool:
+        """Whether a kind has many more beds in use than its given share and stay imply."""
+        return bool(self._figures.get(f"implied.{name}", np.inf) < self._figures[f"occupied.{name}"])
 
     def _range(self, table: Table, row: int, prefix: str = "") -> dict[str, str]:
         """A row's median and 90% range."""
@@ -202,6 +207,13 @@ class _Writer:
         if not limited:
             yield self._say("No intervention is worked out, because no capacity is known.")
             return
+        for name in self._understated:
+            yield self._say(
+                "{kind}: the given share and stay explain only {implied} of the beds in use,"
+                " so what follows may understate the need. Check them before deciding.",
+                kind=self._wording.kind(name),
+                implied=self._number(figures[f"implied.{name}"]),
+            )
         if figures["over_any_capacity"] <= figures["risk"]:
             yield from self._within_risk()
         elif "interventions" in self._tables:
@@ -234,6 +246,8 @@ class _Writer:
                 "The probability of exceeding capacity up to {day} is within the accepted {risk},"
                 " but it would be higher if more reports are still to come. Confirm the latest counts before deciding."
             )
+        elif self._understated:
+            sentence = "If they are right, the probability of exceeding capacity up to {day} is within {risk}."
         else:
             sentence = (
                 "No further measure is needed for the beds up to {day}: whether today's trend persists or fades,"

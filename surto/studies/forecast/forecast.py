@@ -276,8 +276,15 @@ class Forecast:
         summary = bed_figures(paths, self.kinds, self.counts, self.today)
         for name, occupied in zip(names, paths[:, 0].T, strict=True):
             summary |= _interval(f"occupied.{name}", occupied)
+        warnings = []
         for name, kind in zip(names, beds, strict=False):
             summary |= use_figures(kind.use, name)
+            if kind.implied is not None:
+                summary[f"implied.{name}"] = kind.implied
+                warnings.append(
+                    f"{self._place}.beds.{name}: {np.median(kind.start):,.0f} beds are in use, but past cases would"
+                    f" fill {kind.implied:,.0f} with that share and stay, so the forecast may be far off; check them"
+                )
         if self._tested_kinds:
             tested = [kind.name for kind in self._tested_kinds]
             reported = replace(snapshot.reported, values=self._censuses(snapshot.reported))
@@ -285,7 +292,7 @@ class Forecast:
             tables["bed_history"] = history_table(reported, tested, self.counts.first)
             if not np.array_equal(estimated, reported.values.ravel(), equal_nan=True):
                 tables["bed_history"]["estimated"] = estimated
-        return Result(summary, tables)
+        return Result(summary, tables, warnings)
 
     def _scores(self, parts: list[Part]) -> list[Result]:
         final = self.data.final()
