@@ -1,31 +1,18 @@
-"""Rt, forecasts, backtests and the situation report."""
+"""Rt, forecasts and backtests on complete counts."""
 
-import ast
 from datetime import date, timedelta
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import surto
-from scenarios import ROOT, assert_says, curve, public, refusal, sir, solve
-from surto.language import catalogue
-from surto.studies.forecast.renewal import gamma_interval, with_less_transmission
+from scenarios import assert_says, curve, public, refusal, sir, solve
+from surto.studies.forecast.renewal import gamma_interval
 from surto.studies.forecast.scoring import LEVELS, NAMES, weighted_interval_score
-from surto_client.situation import situation_scenario
-from surto_intake import sample
-
-
-def data(counts, days=1, first=date(2024, 1, 7), **more):
-    dates = [str(first + timedelta(days * i)) for i in range(len(counts))]
-    return {"time": "date", "column": "cases", "columns": {"date": dates, "cases": counts} | more}
-
-
-def forecast(counts, days=7, **options):
-    return {"seed": 1, "forecast": {"data": data(counts, days)} | options}
+from surveillance import data, forecast
 
 
 def test_rt_is_coris_formula_written_out():
@@ -66,11 +53,6 @@ def test_the_score_is_the_weighted_interval_score_as_first_defined(quantiles, y)
         low, high = q[i], q[-1 - i]
         total += alpha / 2 * (high - low + 2 / alpha * (max(low - y, 0) + max(y - high, 0)))
     assert weighted_interval_score(q, np.array(y)) == pytest.approx((total + abs(y - q[4]) / 2) / 4.5, abs=1e-9)
-
-
-def test_less_transmission_compounds_by_generation():
-    fewer = with_less_transmission(np.full(9, 8.0), np.full((1, 6), 8.0), np.array([0, 0, 1.0]), np.full(6, 0.5))
-    assert fewer.tolist() == [[4, 4, 2, 2, 1, 1]]
 
 
 def outbreak(weeks=14):
@@ -167,29 +149,6 @@ def test_rows_that_are_misdated_or_absent():
     assert surto.run(study).tables["history"]["observed"][5] == 0
 
 
-def test_beds_follow_the_infinite_server_queue():
-    rng, beds, occupied = np.random.default_rng(5), 0, []
-    cases = rng.poisson(60 + 50 * np.sin(np.arange(400) / 15))
-    for count in [0, 0, *cases[:-2]]:
-        occupied.append(beds := rng.binomial(beds, 1 - 1 / 6) + rng.poisson(0.3 * count))
-    found = surto.run(
-        {"seed": 1, "forecast": {"data": data(cases, w=occupied), "beds": {"ward": {"column": "w"}}}}
-    ).summary
-    assert [found[f"{key}.ward"] for key in ("share", "stay")] == pytest.approx([0.3, 6], rel=0.2)
-    assert found["share.ward"] * found["stay.ward"] == pytest.approx(1.8, rel=0.04)
-    kinds = {
-        name: {"share": 0.1, "stay": 5, "occupied": 0, "capacity": cap} for name, cap in (("few", 25), ("many", 999))
-    }
-    result = surto.run(forecast([700] * 60, beds=kinds))
-    filling = 50 * (1 - 0.8 ** np.arange(1, 29))
-    assert result.tables["beds"]["q50"][::2] == pytest.approx(filling, abs=2)
-    assert [result.summary[f"over_capacity.{name}"] for name in kinds] == [1, 0]
-    assert [result.summary[f"over_capacity_date.{name}"] for name in kinds] == [
-        str(date(2024, 1, 7) + timedelta(420 + 3)),
-        None,
-    ]
-
-
 def test_a_model_forecasts_the_turn_and_its_beds():
     truth = solve(sir(99_990, 10, 0.22), 7 * 15, 1)
     result = surto.run(with_model(outbreak(9), horizon=6, beds={"I": 15_000}))
@@ -224,48 +183,3 @@ def test_a_model_forecasts_the_turn_and_its_beds():
 )
 def test_a_plain_explanation_in_place_of_a_figure(study, words):
     assert words in refusal(study)
-
-
-def test_the_situation_of_the_sample_hospital(embedded):
-    sample.write_sample(embedded.folder, 1)
-    embedded.take(embedded.folder / "export", column_map=embedded.folder / "map.yaml")
-
-    def report(**options):
-        study = situation_scenario(
-            embedded.datasets, {"name": embedded.name, "code": ["J09-J11", "92142-9"]}, **options
-        )
-        return surto.run(study, datasets=embedded.datasets)
-
-    result = report()
-    summary, plans = result.summary, result.tables["interventions"]
-    # It has 104 ward beds, and other patients come at 9 a day for 6.5 days, a little of that in intensive care.
-    assert summary["capacity.ward"] == pytest.approx(104 - 9 * 6.5 * 0.94, abs=12)
-    assert summary["intervention.over_capacity"] <= 0.1 < summary["over_any_capacity"]
-    assert (np.diff(plans["cut"]) >= 0).all() and summary["intervention.effort"] == plans["effort"][
-        plans["enough"]
-    ].min()
-    page = result.save(embedded.folder / "out").read_text()
-    assert summary["rt"] * (1 - summary["intervention.cut"]) > 1
-    assert_says(page, "relies on growth fading", f"takes a cut of {1 - 1 / summary['rt']:.0%}")
-    assert_says(page, f"cuts transmission by {summary['intervention.cut']:.0%}", "typical one", "Past forecasts")
-    assert_says(" ".join(report(capacities={"ward": 900, "icu": 900}).tables["findings"]["text"]), "No further measure")
-    assert_says(
-        " ".join(report(capacities={"ward": 3}, language="pt").tables["findings"]["text"]), "não basta", "24/05/2025"
-    )
-
-
-def test_every_sentence_of_a_report_is_translated():
-    nodes = ast.walk(ast.parse((ROOT / "surto/studies/forecast/findings.py").read_text()))
-    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
-    docstrings = {"A situation's figures in plain words.", "No forecast is certain."}
-    assert {text for text in texts if " " in text and text.endswith(".")} - set(catalogue("pt")) == docstrings
-
-
-def test_a_suppressed_report_quotes_no_small_count(tmp_path):
-    days = [str(np.datetime64("2024-01-07") + i) for i in range(70)]
-    data = {"time": "date", "column": "n", "columns": {"date": days, "n": [int(i % 7 < 3) for i in range(70)]}}
-    result = surto.run({"situation": {"data": data, "serial_interval": {"mean": 3, "sd": 1}}, "seed": 1})
-    result.export(tmp_path / "report.xlsx", suppress=5)
-    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
-    header, *rows = book["rt"].values
-    assert "findings" not in book and {row[header.index("cases")] for row in rows if len(row) == len(header)} == {None}
