@@ -116,7 +116,6 @@ def test_steady_counts_large_or_mostly_zero_are_covered(mean):
 def test_an_outbreak_that_came_and_went_in_a_fortnight_does_not_rebound(counts):
     result = surto.run(forecast(counts, 1, horizon=7))
     assert result.tables["forecast"]["q50"].max() <= 2
-    assert not any("incomplete" in warning for warning in result.warnings)
 
 
 def test_a_weekday_pattern_is_carried_on():

@@ -191,7 +191,7 @@ def test_every_sentence_of_a_report_is_translated_with_its_figures(name):
 
 def test_a_suppressed_report_quotes_no_small_count(tmp_path):
     days = [str(np.datetime64("2024-01-07") + i) for i in range(70)]
-    data = {"time": "date", "column": "n", "columns": {"date": days, "n": [int(i % 7 < 3) for i in range(70)]}}
+    data = {"time": "date", "column": "n", "columns": {"date": days, "n": [int(i % 7 == 0) for i in range(70)]}}
     result = surto.run({"situation": {"data": data, "serial_interval": {"mean": 3, "sd": 1}}, "seed": 1})
     result.export(tmp_path / "report.xlsx", suppress=5)
     book = openpyxl.load_workbook(tmp_path / "report.xlsx")

@@ -18,6 +18,8 @@ _SHOWN_DAYS = 28
 _TRIED_DELAYS = (1, 2, 4, 7, 12, 20)
 # The log Bayes factor from which the shape of the last counts is evidence of a delay.
 _EVIDENT = 3
+# By how much the logarithm of a wave's weekly growth may drop in a week while it is still rising.
+_USUAL_SLOWING = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,20 @@ def suspect_late_reports(counts: Counts) -> Suspicion | None:
         shares = completeness.shares[-rows:]
         evidence.append(LatentIncidence(cases[-rows:], shares, completeness.errors[-rows:], counts.days).log_evidence)
     is_evident = max(evidence[1:]) - evidence[0] > _EVIDENT
-    if growth[-1] >= 0 and not is_evident:
+    is_marked = is_evident or _is_last_week_short(growth, noise, counts.days)
+    if growth[-1] >= 0 and not is_marked:
         return None
-    return Suspicion(_TRIED_DELAYS[int(np.argmax(evidence[1:]))], is_evident or bool(growth[-1] < -2 * noise[-1]))
+    return Suspicion(_TRIED_DELAYS[int(np.argmax(evidence[1:]))], is_marked)
+
+
+def _is_last_week_short(growth: Floats, noise: Floats, days: int) -> bool:
+    """Whether it is lower than noise would make it.
+
+    Daily counts show a delay by their shape. Weekly ones have only the rise of the weeks before to be held against.
+    """
+    earlier = max(growth[:-1].mean(), 0) if days == 7 and len(growth) > 2 else 0
+    expected = earlier if growth[-1] < 0 else earlier - _USUAL_SLOWING
+    return bool(growth[-1] < expected - 2 * noise[-1])
 
 
 def _is_established_decline(growth: Floats, noise: Floats) -> bool:
