@@ -8,6 +8,7 @@ from pathlib import Path
 import yaml
 
 from scenarios import EXAMPLES, sir
+from surveillance import dated
 
 SIR = {"model": sir(), "time": {"end": 60}}
 FIT = {"observe": {"infection": "cases"}, "estimate": {"beta": {"min": 0.05, "max": 2}}, "starts": 1}
@@ -80,6 +81,9 @@ def write_files_of_the_manual():
     shutil.copy(EXAMPLES / "mobility.csv", ".")
     days = [f"{date(2024, 1, 7) + timedelta(day)},{5 + day % 4},{2 + day % 2}" for day in range(224)]
     Path("cases.csv").write_text("\n".join(["date,cases,icu", *days]))
+    cases = [(case // 9, case // 9 + case % 5) for case in range(9 * 224)]
+    rows = [",".join(dated(case)) for case in cases]
+    Path("line-list.csv").write_text("\n".join(["onset,entered", *rows]))
     places = "code,name,population,latitude,longitude\n2927408,A,9000,-13,-38\n2910800,B,4000,-12,-39\n"
     Path("places.csv").write_text(places)
     Path("roads.csv").write_text("from,to\n2927408,2910800\n")
