@@ -104,6 +104,14 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
         raise ScenarioError("it has a header but no rows", place)
     reported, is_undated = _report_days(source, day, is_dated, plain, place)
     as_of = _as_of(source, is_dated, place) if source.as_of else int(reported.max())
+    # Such a row's own date is the mistake, and must not become the day of the data.
+    impossible = int(((day > as_of) & (reported <= as_of)).sum())
+    if impossible:
+        plain.notes.append(f"{impossible:,} row(s) are dated after their report and the last day, and are not used")
+    early = int(((reported < day) & (day <= as_of)).sum())
+    if early:
+        plain.notes.append(f"{early:,} row(s) are reported before their own date, and are taken as known on it")
+    reported = np.maximum(reported, day)
     is_known = reported <= as_of
     if not is_known.any():
         raise ScenarioError("nothing had been reported by then", f"{place}.as_of")
@@ -175,16 +183,13 @@ def _report_days(source: Source, day: Ints, is_dated: bool, plain: Source, place
         problem = f"of {quote(source.time)} and {quote(column.name)}, one holds dates and the other numbers"
         raise ScenarioError(f"{problem}; write both as dates", place)
     reported = _whole_days(np.where(is_undated, day, times))
-    early = int((reported < day).sum())
-    if early > (reported > day).sum():
+    if (reported < day).sum() > (reported > day).sum():
         raise ScenarioError(
             "most rows are reported before their own date; check that time and reported are not swapped", place
         )
-    if early:
-        plain.notes.append(f"{early:,} row(s) are reported before their own date, and are taken as known on it")
     if is_undated.any():
         plain.notes.append(f"{is_undated.sum():,} row(s) have no report date, and are taken as known on their own date")
-    return np.maximum(reported, day), is_undated
+    return reported, is_undated
 
 
 def _as_of(source: Source, is_dated: bool, place: str) -> int:

@@ -61,6 +61,8 @@ class BedPaths:
     start: Floats
     # From cases to beds.
     use: BedUse
+    # From its admissions to beds, if it has a column of them.
+    admissions_use: BedUse | None
     # The data's last day.
     today: int
     # By path and day, from today on.
@@ -68,13 +70,12 @@ class BedPaths:
     # The beds that a given share and stay imply on `start_day`, if those are far from the known occupancy.
     implied: float | None
 
-    def following(self, cases: DailyPaths, rng: np.random.Generator) -> Floats:
-        """The same days as `paths`, from admissions and stays alone."""
-        end = self.today + self.paths.shape[1]
-        admissions = self.use.admissions(cases, self.start_day + 1, end, rng)
-        return _from_today(
-            self.start, simulate_occupancy(self.start, admissions, self.use.stay, rng), self.paths.shape[1]
-        )
+    def following(self, counts: DailyPaths, are_admissions: bool, rng: np.random.Generator) -> Floats:
+        """The same days as `paths`, from cases or admissions, and stays alone."""
+        use = self.admissions_use if are_admissions and self.admissions_use else self.use
+        days = self.paths.shape[1]
+        admissions = use.admissions(counts, self.start_day + 1, self.today + days, rng)
+        return _from_today(self.start, simulate_occupancy(self.start, admissions, use.stay, rng), days)
 
 
 def _from_today(start: Floats, later: Floats, days: int) -> Floats:
@@ -177,13 +178,14 @@ class BedForecaster:
             expected = combined_with_growth(expected, start, driver, readings, estimate, rng)
             admissions = admissions_behind(start, expected, use.stay)
         paths = _from_today(start, simulate_occupancy(start, admissions, use.stay, rng), end - today)
+        admissions_use = use if kind.admissions else None
         if kind.admissions:
             readings = readings or _implied_readings(driver, kind.stay, today)
             use = BedUseFilter(cases, readings, None, stay, None).draw(rng)
         implied = None
         if is_today and _is_fully_given(kind) and (readings or kind.HasField("occupied")):
             implied = _implied_if_far(float(np.median(start)), use, driver, start_day)
-        return BedPaths(start_day, start, use, today, paths, implied)
+        return BedPaths(start_day, start, use, admissions_use, today, paths, implied)
 
 
 def _weekly_readings(census: Counts) -> Readings | None:

@@ -4,6 +4,7 @@ A count's lag is the number of days from its row's last day to the day on which 
 the share of its final value that it shows at that lag. This exceeds 1 where counts are later revised down.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -14,6 +15,7 @@ from scipy.special import gammainc
 from surto.arrays import Array, Floats, Ints
 from surto.scenario.report_dates import Triangle
 from surto.studies.forecast.counts import Counts
+from surto.studies.forecast.slowdown import ReportFlow, Slowdown
 
 # A count is taken as final at this lag.
 LONGEST_LAG = 182
@@ -32,6 +34,10 @@ _USUAL_ERROR = 0.25
 # How many tests a prior guess at that error is worth.
 _PRIOR_TESTS = 2
 _LEAST_ERROR = 0.08
+# How far a slowdown may differ between new rows and the older ones that measure it, as the sd of a logarithm.
+_SLOWDOWN_ERROR = 0.3
+# The share of a row that nothing is known of.
+UNSEEN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,10 +54,24 @@ class Completeness:
         """That of the first rows."""
         return Completeness(self.shares[:rows], self.errors[:rows], self.by_lag)
 
+    def slowed(self, slowdown: Slowdown, before: Floats) -> "Completeness":
+        """If only part of the reports has come since the rows had the shares `before`."""
+        gained = slowdown.fraction * (self.shares - before)
+        shares = np.maximum(before + gained, UNSEEN)
+        fraction_error = np.sqrt(_SLOWDOWN_ERROR**2 + 1 / (slowdown.received + 1))
+        errors = np.hypot(np.maximum(self.errors, _USUAL_ERROR * np.abs(1 - shares)), fraction_error * gained / shares)
+        return Completeness(shares, errors, self.by_lag)
+
 
 def lags_of(counts: Counts, day: int) -> Ints:
     """Each row's lag on `day`. It is negative for a row that has not ended."""
     return day - (counts.starts() + counts.days - 1)
+
+
+def shares_on(by_lag: Floats, counts: Counts, day: int) -> Floats:
+    """Each row's completeness on `day`."""
+    lags = lags_of(counts, day)
+    return np.where(lags < 0, UNSEEN, by_lag[np.clip(lags, 0, LONGEST_LAG)])
 
 
 def stated_completeness(mean: float, sd: float, counts: Counts, as_of: int) -> Completeness:
@@ -60,7 +80,7 @@ def stated_completeness(mean: float, sd: float, counts: Counts, as_of: int) -> C
     if mean > 0.01:
         scale = max(sd, 0.01) ** 2 / mean
         lags = np.arange(LONGEST_LAG)[:, None] + np.arange(counts.days)
-        by_lag[:-1] = np.maximum(gammainc(mean / scale, (lags + 0.5) / scale).mean(axis=1), 1e-6)
+        by_lag[:-1] = np.maximum(gammainc(mean / scale, (lags + 0.5) / scale).mean(axis=1), UNSEEN)
     shares = by_lag[np.clip(lags_of(counts, as_of), 0, LONGEST_LAG)]
     return Completeness(shares, _USUAL_ERROR * (1 - shares), by_lag)
 
@@ -84,7 +104,8 @@ class ChainLadder:
         self._row = row[inside]
         self._reported = triangle.reported[inside]
         self._change = triangle.change[inside]
-        self.known_on = lru_cache(64)(self._known_on)
+        self.known_on = lru_cache(192)(self._known_on)
+        self.slowdown = lru_cache(8)(self._slowdown)
         self._curve = lru_cache(64)(self._fit)
 
     def _known_on(self, day: int) -> Floats:
@@ -102,11 +123,21 @@ class ChainLadder:
         """The days of the batches up to `day`, latest first. None if reports come in a steady flow."""
         days, amounts = self._report_days
         recent = np.flatnonzero(days <= day)[-_LADDER_SNAPSHOTS:]
-        if len(recent) > 1:
-            is_frequent = np.diff(days[recent]).mean() < 3
-            if is_frequent or np.median(amounts[recent]) < 5:
-                return None
-        return days[days <= day][::-1]
+        if len(recent) < 2:
+            return days[days <= day]
+        usual_amount = np.median(amounts[recent])
+        if np.median(np.diff(days[recent])) < 3 or usual_amount < 5:
+            return None
+        # A stray report just after a batch is not another.
+        is_stray = (amounts < 0.02 * usual_amount) & (days >= days[recent[0]])
+        batches: Ints = days[(days <= day) & ~is_stray][::-1]
+        return batches
+
+    def _slowdown(self, day: int) -> Slowdown | None:
+        """The one that is under way on `day`, in a steady flow of reports."""
+        if self._batches(day) is not None:
+            return None
+        return ReportFlow(self.known_on, self._counts, self._report_days[0]).slowdown(day)
 
     def _snapshot_days(self, day: int, count: int) -> list[int]:
         """The one that stands for `day`, and up to `count` earlier ones. None is before the first report."""
@@ -119,19 +150,26 @@ class ChainLadder:
         """Whether the reports up to `day` span enough time to show the delays."""
         return self._curve(day) is not None
 
-    def completeness(self, day: int) -> Completeness | None:
+    def completeness(self, day: int, slowdown: Slowdown | None = None) -> Completeness | None:
         """As it could be estimated at the end of `day`. None if it could not."""
-        by_lag = self._curve(day)
+        # The usual delays are those of the last such weekday before the slowdown.
+        usual_day = day - 7 * math.ceil((day - slowdown.last_usual_day) / 7) if slowdown else day
+        by_lag = self._curve(usual_day)
         if by_lag is None:
             return None
         shares = self._shares(by_lag, day)
         middles = np.convolve(_TESTED_LAGS, [0.5, 0.5], "valid")
-        relative_errors = np.interp(lags_of(self._counts, day), middles, self._past_errors(day, shares))
-        return Completeness(shares, relative_errors * np.minimum(np.abs(1 - shares), 1), by_lag)
+        past_errors = self._past_errors(usual_day, self._shares(by_lag, usual_day))
+        relative_errors = np.interp(lags_of(self._counts, day), middles, past_errors)
+        completeness = Completeness(shares, relative_errors * np.minimum(np.abs(1 - shares), 1), by_lag)
+        if slowdown is None:
+            return completeness
+        by_lag_before = self._curve(slowdown.last_usual_day)
+        before = shares_on(by_lag if by_lag_before is None else by_lag_before, self._counts, slowdown.last_usual_day)
+        return completeness.slowed(slowdown, before)
 
     def _shares(self, by_lag: Floats, day: int) -> Floats:
-        lags = lags_of(self._counts, self._snapshot_days(day, 0)[0])
-        return np.where(lags < 0, 1e-6, by_lag[np.clip(lags, 0, LONGEST_LAG)])
+        return shares_on(by_lag, self._counts, self._snapshot_days(day, 0)[0])
 
     def _fit(self, day: int) -> Floats | None:
         """Completeness by lag, from the reports up to `day`."""
@@ -219,5 +257,5 @@ def _development_curve(early_lags: Ints, late_lags: Ints, before: Floats, after:
         log_shares += step / max(1, size / 2)
         if size < 1e-4:
             break
-    by_lag: Floats = np.maximum(np.exp(basis @ log_shares), 1e-6)
+    by_lag: Floats = np.maximum(np.exp(basis @ log_shares), UNSEEN)
     return by_lag

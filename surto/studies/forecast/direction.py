@@ -6,8 +6,8 @@ import numpy as np
 
 from surto.studies.forecast.counts import DRAWS, Counts
 from surto.studies.forecast.dispersion import excess_variance
-from surto.studies.forecast.lateness import Suspicion
 from surto.studies.forecast.rt import FEWEST_CASES
+from surto.studies.forecast.suspicion import Suspicion
 
 _WEEKS = 4
 

@@ -51,6 +51,7 @@ class _Writer:
         self._day = wording.day
         self._knows_delays = "completeness" in self._figures
         self._supposes_delay = "if_late.delay" in self._figures
+        self._doubts_counts = self._supposes_delay or self._figures["direction"] == "possibly late"
         self._has_projection = "persisting.over_any_capacity" in self._figures
         self._understated = [name for name in kinds if self._is_understated(name)]
 
@@ -76,8 +77,14 @@ class _Writer:
                 " About {share} of the last seven days' cases have been reported so far.",
                 median=self._number(figures["reporting_delay.median"]),
                 most=self._number(figures["reporting_delay.q90"]),
-                share=self._probability(figures["completeness"]),
+                share=f"{max(figures['completeness'], 0.01):.0%}",
             )
+            if "slowdown.after" in figures:
+                yield self._say(
+                    "Reporting slowed after {day}, to {share} of its usual pace, so a backlog is allowed for.",
+                    day=self._day(figures["slowdown.after"]),
+                    share=f"{figures['slowdown.received']:.0%}",
+                )
             nowcast = self._tables["nowcast"]
             if np.isfinite(nowcast["q50"][-2:]).all():
                 yield self._say(
@@ -93,7 +100,7 @@ class _Writer:
                 last=self._number(last),
                 before=self._number(before),
             )
-        if self._supposes_delay or figures["direction"] == "possibly late":
+        if self._doubts_counts:
             yield self._say(
                 "The latest counts may be low only because reports are late, and the data have no report dates to tell."
                 " Give report dates, or state the usual reporting delay, which is 0 if the counts are complete."
@@ -108,13 +115,19 @@ class _Writer:
             yield self._say("Rt is not estimated, because the serial interval of this disease was not given.")
             return
         if figures["rt"] is not None:
-            if self._supposes_delay or figures["direction"] == "possibly late":
+            if self._doubts_counts:
                 sentence = "If the counts are complete, Rt is about {rt} (95% interval {low} to {high})."
             else:
                 sentence = (
                     "Over the last {days} days, each case led to about {rt} others (Rt; 95% interval {low} to {high})."
                 )
             yield self._say(sentence, days=self._number(figures["rt_window"]), **self._rt("rt"))
+        if "admissions.rt" in figures:
+            yield self._say(
+                "But admissions are outpacing cases, as when testing falls. Their Rt is about {rt} ({low} to {high}),"
+                " and the beds and the measure follow it.",
+                **self._rt("admissions.rt"),
+            )
         if figures.get("if_late.rt") is not None:
             yield self._say(
                 "If reports are about {days} day(s) late, which would fit the counts,"
@@ -241,7 +254,7 @@ class _Writer:
                 "On the forecast, the probability of exceeding capacity up to {day} is within the accepted {risk}."
                 " With no trend to carry on, lasting growth could not be tested."
             )
-        elif self._supposes_delay or figures["direction"] == "possibly late":
+        elif self._doubts_counts:
             sentence = (
                 "The probability of exceeding capacity up to {day} is within the accepted {risk},"
                 " but it would be higher if more reports are still to come. Confirm the latest counts before deciding."
@@ -254,6 +267,8 @@ class _Writer:
                 " the probability of exceeding capacity is within the accepted {risk}."
             )
         yield self._say(sentence, day=self._date(self._tables["beds"], -1), risk=f"{figures['risk']:.0%}")
+        if not (self._knows_delays or self._doubts_counts):
+            yield self._say("That takes the latest counts as complete. If reports are late, the risk is higher.")
         if self._has_projection and figures["direction"] in ("growing", "probably growing"):
             yield self._say("Cases are rising, so look again next week.")
 
@@ -284,7 +299,7 @@ class _Writer:
             " The probability of exceeding capacity then falls from {unaided} to {aided}.",
             **plan,
         )
-        rt = figures["if_late.rt" if self._supposes_delay else "rt"]
+        rt = figures.get("admissions.rt") or figures["if_late.rt" if self._supposes_delay else "rt"]
         if rt * (1 - figures["intervention.cut"]) > 1:
             yield self._say(
                 "Cases would still grow, so the beds may run out after that date. To stop growth takes a cut of {cut}.",

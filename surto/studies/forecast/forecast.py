@@ -22,9 +22,10 @@ from surto.studies.forecast.counts import Counts, by_path, history_table
 from surto.studies.forecast.from_model import IMPUTATIONS, FromModel
 from surto.studies.forecast.from_series import FromSeries, require_enough
 from surto.studies.forecast.hub import hub_table
-from surto.studies.forecast.lateness import delay_figures, nowcast_table, suspect_late_reports, suspicion_warning
+from surto.studies.forecast.lateness import delay_figures, nowcast_table
 from surto.studies.forecast.scoring import quantile_columns
 from surto.studies.forecast.surveillance import Snapshot, Surveillance, count_name
+from surto.studies.forecast.suspicion import suspicion_warning
 from surto.studies.observations import require_variable
 from surto.studies.study import Part, as_array, count_option, plan_shards, refuse_options, share_of
 from surto.v1.scenario_pb2 import Scenario
@@ -222,9 +223,8 @@ class Forecast:
     def merge(self, parts: Iterable[Part], monitor: Monitor) -> Result:
         snapshot = self.data.now(self.seed)
         result = self.result(list(parts), snapshot, [] if self._model else self.bed_paths(snapshot, monitor))
-        if snapshot.completeness is None and not self.counts.is_level[0]:
-            cases = snapshot.reported.until(self.data.usable).only(0)
-            result.warnings += suspicion_warning(suspect_late_reports(cases), self._place)
+        if snapshot.completeness is None:
+            result.warnings += suspicion_warning(self.data.suspicion(), self._place)
         return result
 
     def result(self, parts: list[Part], snapshot: Snapshot, beds: list[BedPaths]) -> Result:

@@ -21,7 +21,10 @@ def require_enough(past: Counts, place: str) -> None:
     fewest = 7 if past.days == 1 else 4
     if known < fewest:
         unit = "day" if past.days == 1 else "whole week"
-        raise ScenarioError(f"{known} {unit}(s) of data are too few to forecast from; it needs {fewest}", place)
+        problem = f"{known} {unit}(s) of data are too few to forecast from; it needs {fewest}"
+        if past.days == 7 and len(past) >= fewest:
+            problem += ", so give every day a row and a count, which may be 0"
+        raise ScenarioError(problem, place)
     if not np.nansum(past.values[:, 0]):
         raise ScenarioError("every count is zero, so the data say nothing of when cases will come, or how many", place)
 

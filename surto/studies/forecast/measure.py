@@ -31,9 +31,17 @@ class Plan:
 class BedOutlook:
     """The beds that are in use from today if today's Rt persists, with or without a measure."""
 
-    def __init__(self, persistence: Persistence, beds: Sequence[BedPaths], lag: int, seed: int) -> None:
-        """A measure shows in the cases `lag` days after it starts."""
-        self._persistence = persistence
+    def __init__(
+        self,
+        cases: Persistence,
+        admissions: Sequence[Persistence | None],
+        beds: Sequence[BedPaths],
+        lag: int,
+        seed: int,
+    ) -> None:
+        """A kind follows its `admissions`, if it has any. A measure shows `lag` days after it starts."""
+        self._cases = cases
+        self._admissions = admissions
         self._beds = beds
         self._lag = lag
         self._seed = seed
@@ -44,8 +52,12 @@ class BedOutlook:
     def aided(self, cut: float, start: int) -> Floats:
         """By path, day and kind, with a measure from the day `start`."""
         rng = np.random.default_rng(self._seed)
-        cases = self._persistence.cases(cut, start + self._lag, rng)
-        return np.dstack([kind.following(cases, rng) for kind in self._beds])
+        cases = self._cases.cases(cut, start + self._lag, rng)
+        beds = []
+        for kind, admissions in zip(self._beds, self._admissions, strict=True):
+            counts = admissions.cases(cut, start + self._lag, rng) if admissions else cases
+            beds.append(kind.following(counts, admissions is not None, rng))
+        return np.dstack(beds)
 
 
 class Planner:

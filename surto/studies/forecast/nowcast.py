@@ -4,7 +4,7 @@ import numpy as np
 
 from surto.arrays import Floats
 from surto.studies.forecast.counts import DRAWS
-from surto.studies.forecast.delays import Completeness
+from surto.studies.forecast.delays import UNSEEN, Completeness
 from surto.studies.forecast.latent import MODELLED_ROWS, LatentIncidence
 
 # A row that is this close to complete is left as it is.
@@ -26,7 +26,10 @@ def nowcast(reported: Floats, dated: Floats, completeness: Completeness, days: i
     rows = _unsettled_rows(completeness)
     if not rows:
         return np.zeros((DRAWS, 0))
-    final = _final_counts(dated, completeness, rows, days, rng)
+    # The first reports of a week that had not ended at the last batch say only that it has at least as many.
+    is_unseen = (completeness.shares <= UNSEEN) & (dated > 0)
+    final = _final_counts(np.where(is_unseen, 0, dated), completeness, rows, days, rng)
+    final = np.maximum(final, np.where(is_unseen, dated, 0)[-rows:])
     is_settled = completeness.shares > 0.8
     undated = reported - dated
     proportion = np.nansum(undated[is_settled][-112 // days :]) / max(np.nansum(dated[is_settled][-112 // days :]), 1)

@@ -11,10 +11,11 @@ from surto.result import Result
 from surto.scenario.schema import word_of
 from surto.studies.forecast.counts import Counts, history_table
 from surto.studies.forecast.dispersion import variance_over_poisson
-from surto.studies.forecast.lateness import delay_figures, nowcast_table, suspect_late_reports, suspicion_warning
+from surto.studies.forecast.lateness import delay_figures, nowcast_table
 from surto.studies.forecast.renewal import read_interval
 from surto.studies.forecast.rt import FEWEST_CASES, estimate_rt
 from surto.studies.forecast.surveillance import Surveillance, count_name
+from surto.studies.forecast.suspicion import suspicion_warning
 from surto.studies.study import Part, count_option, refuse_options
 from surto.v1.scenario_pb2 import Scenario
 
@@ -60,7 +61,7 @@ class Reproduction:
         tables = {"rt": estimate.table, "history": history_table(reported, ["cases"])}
         warnings = _caveats(counts, estimate.table, noise)
         if snapshot.completeness is None:
-            warnings += suspicion_warning(suspect_late_reports(counts), "reproduction")
+            warnings += suspicion_warning(self._data.suspicion(), "reproduction")
         else:
             tables["nowcast"] = nowcast_table(reported, counts, ["cases"])
         return Result(estimate.summary | delay_figures(self._data, snapshot), tables, warnings, {"days": counts.days})

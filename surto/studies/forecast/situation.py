@@ -16,11 +16,11 @@ from surto.studies.forecast.counts import Counts
 from surto.studies.forecast.direction import direction_of, steady_growth
 from surto.studies.forecast.findings import write_findings
 from surto.studies.forecast.forecast import Forecast
-from surto.studies.forecast.lateness import Suspicion, suspect_late_reports, suspicion_warning
 from surto.studies.forecast.measure import BedOutlook, Planner
 from surto.studies.forecast.renewal import gamma_interval, mean_interval, read_interval
 from surto.studies.forecast.scoring import quantile_columns
 from surto.studies.forecast.surveillance import Snapshot
+from surto.studies.forecast.suspicion import Suspicion, suspicion_warning
 from surto.studies.forecast.transmission import CurrentRt, Persistence, current_rt
 from surto.studies.forecast.wording import Wording
 from surto.studies.study import Part, refuse_options
@@ -81,9 +81,7 @@ class Situation:
         result = self.forecast.result(list(parts), snapshot, beds)
         forecast_beds = np.dstack([kind.paths for kind in beds]) if beds else None
         rt = self._rt(snapshot)
-        suspicion = None
-        if snapshot.completeness is None:
-            suspicion = suspect_late_reports(snapshot.reported.until(self._data.usable).only(0))
+        suspicion = self._data.suspicion() if snapshot.completeness is None else None
         result.summary |= {"risk": self._risk, "over_any_capacity": 0.0}
         result.summary |= self._trend(snapshot, rt, suspicion)
         if self._has_interval:
@@ -99,7 +97,7 @@ class Situation:
 
         if suspicion and suspicion.is_marked:
             # Counts that may be short must not clear the beds, so the projection supposes that they are.
-            snapshot = self._data.supposing(suspicion.delay, self._seed)
+            snapshot = self._data.supposing(suspicion, self._seed)
             beds = self.forecast.bed_paths(snapshot, monitor)
             rt = self._rt(snapshot)
             result.summary["if_late.delay"] = suspicion.delay
@@ -107,7 +105,7 @@ class Situation:
                 result.summary |= {f"if_late.{key}": rt.estimate.summary[key] for key in ("rt", "rt.q025", "rt.q975")}
             result.warnings += suspicion_warning(suspicion, "situation")
         if forecast_beds is not None:
-            self._add_beds(result, forecast_beds, self._outlook(snapshot, beds, rt), monitor)
+            self._add_beds(result, forecast_beds, self._outlook(result, snapshot, beds, rt), monitor)
         return self._in_words(result)
 
     def _cases(self, snapshot: Snapshot) -> Counts:
@@ -125,13 +123,23 @@ class Situation:
             figures |= {"growth": growth.median, "growth.q025": growth.low, "growth.q975": growth.high}
         return figures
 
-    def _outlook(self, snapshot: Snapshot, beds: list[BedPaths], rt: CurrentRt) -> BedOutlook | None:
-        """None if there is no Rt to carry on."""
+    def _outlook(self, result: Result, snapshot: Snapshot, beds: list[BedPaths], rt: CurrentRt) -> BedOutlook | None:
+        """None if there is no Rt. Admissions that outpace the cases keep their own, which is added to `result`."""
         if rt.estimate.today is None:
             return None
         end = self.forecast.today + self.forecast.days + 1
-        persistence = Persistence(self._cases(snapshot), self._interval, rt.estimate.today, self._population, end)
-        return BedOutlook(persistence, beds, self._lag, self._seed)
+        cases = Persistence(self._cases(snapshot), self._interval, rt.estimate.today, self._population, end)
+        outpacing = {}
+        for name in sorted({kind.admissions for kind in self._kinds if kind.admissions}):
+            counts = snapshot.estimated.until(self._data.usable).only(self._data.names.index(name))
+            own = current_rt(counts, self._interval, self._seed + 1).estimate
+            if own.today is None or np.mean(own.today > rt.estimate.today) < 0.95:
+                continue
+            outpacing[name] = Persistence(counts, self._interval, own.today, None, end)
+            if self._has_interval:
+                result.summary |= {f"admissions.{key}": own.summary[key] for key in ("rt", "rt.q025", "rt.q975")}
+        admissions = [outpacing.get(kind.admissions) for kind in self._kinds]
+        return BedOutlook(cases, admissions, beds, self._lag, self._seed)
 
     def _add_beds(self, result: Result, forecast: Floats, outlook: BedOutlook | None, monitor: Monitor) -> None:
         """Adds the beds if today's Rt persists and, if they or the `forecast` are at risk, the measure."""

@@ -10,17 +10,19 @@ from surto.arrays import Array, Floats
 from surto.errors import ScenarioError, quote
 from surto.scenario.report_dates import LINE_LIST_COUNT, Triangle, known_table
 from surto.studies.forecast.counts import DRAWS, Counts
-from surto.studies.forecast.delays import LONGEST_LAG, USUAL_SPREAD, ChainLadder, Completeness, stated_completeness
+from surto.studies.forecast.delays import USUAL_SPREAD, ChainLadder, Completeness, shares_on, stated_completeness
+from surto.studies.forecast.last_day import Reports
 from surto.studies.forecast.nowcast import nowcast
 from surto.studies.forecast.reading import read_counts
+from surto.studies.forecast.slowdown import Slowdown
+from surto.studies.forecast.suspicion import Suspicion, suspect_late_reports, suspect_usable_rows
 from surto.v1.forecast_pb2 import ReportingDelay
 from surto.v1.table_pb2 import Source
 
 _LONGEST_MEAN_DELAY = 60
 _RECENT_DAYS = 56
-# Days with no row are not taken as zeros if this many reports should have come for them.
-_IMPLAUSIBLY_MISSING = 30
-_LONGEST_SILENCE_DAYS = 28
+# Occupied beds do not fall from this many to none in one row.
+_BUSY_BEDS = 15
 
 
 class DataOptions(Protocol):
@@ -42,7 +44,7 @@ class Snapshot:
     reported: Counts
     # The same rows, with the nowcast.
     estimated: Counts
-    # That of the first column. None if nothing is known of its delays.
+    # That of the cases. None if nothing is known of their delays.
     completeness: Completeness | None
 
 
@@ -54,33 +56,48 @@ def count_name(source: Source, place: str) -> str:
 
 
 class Surveillance:
-    """Series up to today, and what is known of their reporting delays. The first column is the one to forecast."""
+    """Series up to today, and what is known of their reporting delays. The first column of counts is the cases."""
 
     def __init__(
         self, options: DataOptions, names: Sequence[str], is_level: Sequence[bool], place: str, has_model: bool = False
     ) -> None:
-        """`place` is the study's. A stated delay is that of the first column or, with a model, of all counts."""
+        """`place` is the study's. A stated delay is that of the cases or, with a model, of all counts."""
         self._place = place
         self._notes: list[str] = []
         self.names = list(names)
+        self._main = int(np.argmin(is_level))
         self.stated_delay = _stated_delay(options.reporting_delay, f"{place}.reporting_delay")
         self._has_stated_delay = np.array([not level and (has_model or not i) for i, level in enumerate(is_level)])
         if self.stated_delay and not self._has_stated_delay.any():
             raise ScenarioError("it applies to counts of cases, and none is observed", f"{place}.reporting_delay")
         known = known_table(options.data, names, is_level, f"{place}.data", needs_no_column=not has_model)
         self._notes += known.source.notes
+        counts = read_counts(known.source, names, is_level, f"{place}.data", self._notes)
+        triangles = {i: known.triangles[name] for i, name in enumerate(names) if name in known.triangles}
+        as_of = counts.end - 1 if known.as_of is None else known.as_of
+        reports = Reports(counts, triangles, as_of, self._main, self._notes)
+        if self._main in triangles:
+            self._check_report_dates(reports, options.data)
         # All rows, as reported by the day `as_of`.
-        self.counts = read_counts(known.source, names, is_level, f"{place}.data", self._notes)
-        self.as_of = self.counts.end - 1 if known.as_of is None else known.as_of
-        self._triangles = {i: known.triangles[name] for i, name in enumerate(names) if name in known.triangles}
-        if 0 in self._triangles:
-            self._settle_last_day(options.data)
+        self.counts = reports.counts
+        self.as_of = reports.as_of
+        self._triangles = reports.triangles
         self._ladders = {column: ChainLadder(triangle, self.counts) for column, triangle in self._triangles.items()}
         self._drop_uninformative_ladders()
+        self.slowdown = self._slowdown(self.as_of)
+        if self.slowdown:
+            self._notes.append(
+                f"reporting slowed after {self.counts.name(self.slowdown.last_usual_day)}, to"
+                f" {self.slowdown.received / self.slowdown.due:.0%} of its usual pace, so a backlog is allowed for"
+            )
+        if not has_model and not options.data.reports:
+            self._blank_unfilled_beds()
         # How many rows have cases that may be used. Later ones are incomplete or empty, but may show the beds.
         self.usable = self._usable_rows(options.incomplete)
         # How many rows there are up to today, which is the last day with any value.
         self.rows = int(np.flatnonzero(~np.isnan(self.counts.values).all(axis=1))[-1]) + 1
+        if not has_model:
+            self._check_admissions()
 
     @property
     def usable_end(self) -> int:
@@ -100,85 +117,90 @@ class Surveillance:
     @property
     def has_report_dates(self) -> bool:
         """Whether the data can be seen as they were on earlier days."""
-        return 0 in self._ladders
+        return self._main in self._ladders
 
-    def _settle_last_day(self, source: Source) -> None:
-        """Makes the rows end where the reports do."""
-        is_dataset = bool(source.reports)
-        is_chosen = bool(source.selected.as_of if is_dataset else source.as_of)
-        if not is_chosen:
-            self._pass_over_stragglers()
-        counts = self.counts
-        ended_rows = (self.as_of + 1 - counts.first) // counts.days
-        if ended_rows < 1:
-            raise ScenarioError("no week had ended by then", f"{self._place}.data.as_of")
-        if ended_rows < len(counts):
-            self._notes.append(f"the week of {counts.name(counts.end - 7)} had not ended, and is not used")
-            self.counts = counts.until(ended_rows)
-        elif ended_rows > len(counts) and not source.selected.until:
-            self._add_silent_rows(ended_rows - len(counts), is_dataset)
-
-    def _pass_over_stragglers(self) -> None:
-        """A mistyped report date, long after all the others, would make every count look final."""
-        triangle = self._triangles[0]
-        days = np.unique(triangle.reported)
-        gaps = np.flatnonzero(np.diff(days) > _LONGEST_SILENCE_DAYS)
-        for last in days[gaps]:
-            stragglers = int((triangle.reported > last).sum())
-            is_busy = np.count_nonzero((days > last - 14) & (days <= last)) >= 7
-            if is_busy and stragglers <= 3 and last >= self.counts.end - self.counts.days:
-                self._notes.append(
-                    f"{stragglers} report date(s) are long after all the others, and are taken as"
-                    f" {self.counts.name(last)}; if they are right, give as_of"
-                )
-                self.as_of = int(last)
-                for column, each in self._triangles.items():
-                    self._triangles[column] = replace(each, reported=np.minimum(each.reported, last))
-                return
-
-    def _add_silent_rows(self, rows: int, is_dataset: bool) -> None:
-        """Rows for which nothing has been reported yet are zeros, unless the export evidently stops before them."""
-        counts = self.counts
-        if is_dataset and rows * counts.days > _LONGEST_SILENCE_DAYS:
+    def _check_report_dates(self, reports: Reports, source: Source) -> None:
+        """Settles the last day by them, unless the latest records have none."""
+        counts = reports.counts
+        triangle = reports.triangles[self._main]
+        is_later = counts.starts() > triangle.reported.max()
+        if np.nansum(counts.values[is_later, self._main]) < 10:
+            reports.settle(source, f"{self._place}.data")
             return
-        is_census = [
-            column in self._triangles and self._triangles[column].is_census for column in range(len(self.names))
-        ]
-        is_counted = np.isin(np.arange(len(self.names)), list(self._triangles)) & ~np.array(is_census)
-        silent = np.tile(np.where(is_counted, 0, np.nan), (rows, 1))
-        longer = replace(counts, values=np.vstack([counts.values, silent]))
-        # The delays as they were while rows were still coming.
-        completeness = ChainLadder(self._triangles[0], longer).completeness(min(self.as_of, counts.end + 6))
-        if completeness is None:
-            if is_dataset:
-                return
-        else:
-            lags = np.clip(self.as_of + 1 - longer.starts() - counts.days, 0, LONGEST_LAG)
-            shares = completeness.by_lag[lags]
-            last_week = slice(max(0, len(counts) - 7 // counts.days), len(counts))
-            usual = np.nansum(counts.values[last_week, 0]) / shares[last_week].sum()
-            if usual * shares[len(counts) :][: 14 // counts.days].sum() > _IMPLAUSIBLY_MISSING:
-                self._notes.append(
-                    f"its cases stop abruptly on {counts.name(counts.end - 1)} though reports go on to"
-                    f" {counts.name(self.as_of)}, so the series ends there"
-                )
-                return
-        self.counts = longer
+        name = quote(self.names[self._main])
+        self._notes.append(f"the latest records of {name} have no report date, so its delays are not known")
+        reports.as_of = counts.end - 1
+        del reports.triangles[self._main]
 
     def _drop_uninformative_ladders(self) -> None:
-        recent = slice(-max(1, _RECENT_DAYS // self.counts.days), None)
-        for column, ladder in list(self._ladders.items()):
+        for column in list(self._ladders):
             name = quote(self.names[column])
-            dated = ladder.known_on(self.as_of)[recent].sum()
-            if dated < np.nansum(self.counts.values[recent, column]) / 2:
-                self._notes.append(f"most recent records of {name} have no report date, so its delays are not known")
+            triangle = self._triangles[column]
+            if self._lacks_report_dates(column):
+                self._notes.append(f"many recent records of {name} have no report date, so its delays are not known")
                 del self._ladders[column]
-            elif not self._triangles[column].is_census and not ladder.can_estimate(self.as_of):
-                if np.ptp(self._triangles[column].reported):
+            elif triangle.is_census:
+                continue
+            elif not self._ladders[column].can_estimate(self.as_of):
+                if np.ptp(triangle.reported):
                     self._notes.append(f"the report dates of {name} span too little time to show its delays")
+                del self._ladders[column]
+            elif column == self._main and (triangle.reported == triangle.day).all():
+                self._notes.append(f"every record of {name} is reported on its own date, so its delays are not known")
                 del self._ladders[column]
         if self.stated_delay and self.has_report_dates:
             self._notes.append("reporting_delay is used in place of the delays that the report dates show")
+
+    def _lacks_report_dates(self, column: int) -> bool:
+        """Whether most of its recent records have none, or most of those in one of the recent fortnights."""
+        rows = _RECENT_DAYS // self.counts.days
+        dated = self._ladders[column].known_on(self.as_of)[-rows:]
+        everything = np.nan_to_num(self.counts.values[-rows:, column])
+        fortnight = np.arange(len(dated))[::-1] * self.counts.days // 14
+        totals = np.bincount(fortnight, everything)
+        is_undated = (totals >= 20) & (np.bincount(fortnight, dated) < totals / 2)
+        return bool(dated.sum() < everything.sum() / 2 or is_undated.any())
+
+    def _slowdown(self, day: int) -> Slowdown | None:
+        """That of the cases. It is taken to hold for every column."""
+        return self._ladders[self._main].slowdown(day) if self.has_report_dates else None
+
+    def _blank_unfilled_beds(self) -> None:
+        """Zeros at the end of a busy ward's record stand for cells that have not been filled in."""
+        for column in np.flatnonzero(self.counts.is_level):
+            beds = self.counts.values[:, column]
+            filled_rows = np.flatnonzero(beds > 0)
+            if not len(filled_rows):
+                continue
+            last = filled_rows[-1]
+            if beds[last] >= _BUSY_BEDS and (beds[last + 1 : last + 2] == 0).any():
+                self._notes.append(
+                    f"{quote(self.names[column])} drops from {beds[last]:,.0f} to 0 after"
+                    f" {self.counts.name(self.counts.starts()[last])}, so its last zeros are taken as unknown"
+                )
+                beds[last + 1 :] = np.nan
+
+    def _check_admissions(self) -> None:
+        """Those with no report dates share the cases' stated or supposed delay, if their own last counts look short."""
+        for column in np.flatnonzero(~self.counts.is_level)[1:].tolist():
+            if column in self._ladders:
+                continue
+            name = quote(self.names[column])
+            suspicion = suspect_late_reports(self.counts.until(self.usable).only(column))
+            self._has_stated_delay[column] = bool(suspicion and suspicion.is_marked)
+            if self.stated_delay and not self._has_stated_delay[column]:
+                self._notes.append(f"the last counts of {name} do not look short, so no delay is applied to them")
+            elif self._has_stated_delay[column] and not self.stated_delay:
+                self._notes.append(
+                    f"the last counts of {name} are low, which late reports could explain, and the beds would then be"
+                    " too low; state a reporting_delay, which is 0 if they are complete"
+                )
+
+    def suspicion(self) -> Suspicion | None:
+        """Whether late reports could explain the last usable cases."""
+        if self.counts.is_level[self._main] or np.isnan(self.counts.values[:, self._main]).all():
+            return None
+        return suspect_usable_rows(self.counts.only(self._main), self.usable)
 
     def _usable_rows(self, incomplete: int) -> int:
         rows = len(self.counts)
@@ -202,9 +224,10 @@ class Surveillance:
         """The rows up to today. In those that are not usable, counts are gaps and levels are kept."""
         return self._snapshot(self._until_today(), self.as_of, seed, self.stated_delay)
 
-    def supposing(self, mean_delay: float, seed: int) -> Snapshot:
-        """As `now`, if the usable rows' reports take this many days on average."""
-        return self._snapshot(self._until_today(), self.usable_end - 1, seed, (mean_delay, USUAL_SPREAD * mean_delay))
+    def supposing(self, suspicion: Suspicion, seed: int) -> Snapshot:
+        """As `now`, if the suspicion is right."""
+        delay = (suspicion.delay, USUAL_SPREAD * suspicion.delay)
+        return self._snapshot(self._until_today(), suspicion.as_of, seed, delay)
 
     def _until_today(self) -> Counts:
         reported = self.counts.until(self.rows)
@@ -237,10 +260,14 @@ class Surveillance:
         return final
 
     def _completeness(self, column: int, day: int, stated: tuple[float, float] | None) -> Completeness | None:
+        slowdown = self._slowdown(day)
         if stated and self._has_stated_delay[column]:
-            return stated_completeness(*stated, self.counts, day)
+            completeness = stated_completeness(*stated, self.counts, day)
+            if slowdown is None:
+                return completeness
+            return completeness.slowed(slowdown, shares_on(completeness.by_lag, self.counts, slowdown.last_usual_day))
         if column in self._ladders and not self._triangles[column].is_census:
-            return self._ladders[column].completeness(day)
+            return self._ladders[column].completeness(day, slowdown)
         return None
 
     def _snapshot(self, reported: Counts, day: int, seed: int, stated: tuple[float, float] | None) -> Snapshot:
@@ -257,7 +284,7 @@ class Surveillance:
                 dated = np.minimum(np.maximum(self._ladders[column].known_on(day)[:rows], 0), values)
             rng = np.random.default_rng([seed, rows, column])
             draws_of[column] = nowcast(values, dated, completeness, reported.days, rng)
-        return Snapshot(reported, _with_draws(reported, draws_of), completeness_of.get(0))
+        return Snapshot(reported, _with_draws(reported, draws_of), completeness_of.get(self._main))
 
 
 def _stated_delay(delay: ReportingDelay, place: str) -> tuple[float, float] | None:

@@ -1,0 +1,101 @@
+"""Whether late reports could explain the last counts of a series that has no report dates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surto.arrays import Floats
+from surto.studies.forecast.counts import Counts, filled
+from surto.studies.forecast.delays import USUAL_SPREAD, stated_completeness
+from surto.studies.forecast.dispersion import excess_variance
+from surto.studies.forecast.latent import MODELLED_ROWS, LatentIncidence
+
+# The mean delays, in days, that are tried on data with no report dates.
+_TRIED_DELAYS = (1, 2, 4, 7, 12, 20)
+# The log Bayes factor from which the shape of the last counts is evidence of a delay.
+_EVIDENT = 3
+# By how much the logarithm of a wave's weekly growth may drop in a week while it is still rising.
+_USUAL_SLOWING = 0.1
+_NEARLY_COMPLETE = 0.9
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """Late reports could explain why the last counts are low."""
+
+    # The mean delay, in days, that fits them best.
+    delay: int
+    # They are lower than noise would make them.
+    is_marked: bool
+    # The day on which the counts were known.
+    as_of: int
+
+
+def suspect_usable_rows(counts: Counts, usable: int) -> Suspicion | None:
+    """As `suspect_late_reports`, of the first rows. The rest were set aside, but may show a longer delay than that."""
+    known = int(np.flatnonzero(~np.isnan(counts.values[:, 0]))[-1]) + 1
+    if usable < known:
+        suspicion = suspect_late_reports(counts.until(known))
+        if suspicion and suspicion.is_marked:
+            delay = suspicion.delay
+            shares = stated_completeness(delay, USUAL_SPREAD * delay, counts.until(usable), suspicion.as_of).shares
+            if shares[-7 // counts.days :].mean() < _NEARLY_COMPLETE:
+                return suspicion
+    return suspect_late_reports(counts.until(usable))
+
+
+def suspect_late_reports(counts: Counts) -> Suspicion | None:
+    """For one column of cases with nothing known of its delays. None if its last counts give no ground for it."""
+    cases = counts.values[:, 0]
+    weekly = counts.by_week(counts.first + len(counts) % 7).values[-5:, 0]
+    if len(weekly) < 2 or np.isnan(weekly).all():
+        return None
+    weekly = filled(weekly) + 0.5
+    growth = np.diff(np.log(weekly))
+    excess = excess_variance(cases, counts.days)[-1] / 7 if counts.days == 1 else 0
+    noise = np.sqrt(1 / weekly[:-1] + 1 / weekly[1:] + 2 * excess)
+    rows = min(len(counts), MODELLED_ROWS[counts.days])
+    evidence = []
+    for delay in (0, *_TRIED_DELAYS):
+        completeness = stated_completeness(delay, USUAL_SPREAD * delay, counts, counts.end - 1)
+        shares = completeness.shares[-rows:]
+        evidence.append(LatentIncidence(cases[-rows:], shares, completeness.errors[-rows:], counts.days).log_evidence)
+    is_evident = max(evidence[1:]) - evidence[0] > _EVIDENT
+    if not is_evident and _is_established_decline(growth, noise):
+        return None
+    is_marked = is_evident or _is_last_week_short(growth, noise, counts.days)
+    if growth[-1] >= 0 and not is_marked:
+        return None
+    return Suspicion(_TRIED_DELAYS[int(np.argmax(evidence[1:]))], is_marked, counts.end - 1)
+
+
+def _is_last_week_short(growth: Floats, noise: Floats, days: int) -> bool:
+    """Whether it is lower than noise would make it.
+
+    Daily counts show a delay by their shape. Weekly ones have only the rise of the weeks before to be held against.
+    """
+    earlier = max(growth[:-1].mean(), 0) if days == 7 and len(growth) > 2 else 0
+    expected = earlier if growth[-1] < 0 else earlier - _USUAL_SLOWING
+    return bool(growth[-1] < expected - 2 * noise[-1])
+
+
+def _is_established_decline(growth: Floats, noise: Floats) -> bool:
+    """Whether the weekly counts were already falling two to four weeks ago, and fall little faster now.
+
+    Late reports make a fall steeper towards the end.
+    """
+    if len(growth) < 3:
+        return False
+    earlier = growth[:-2].mean()
+    has_fallen = earlier < -0.02 and growth[:-1].sum() < -2 * noise[:-1].max()
+    return bool(has_fallen and growth[-1] > max(earlier, growth[-2]) - 0.2 - 2 * noise[-1])
+
+
+def suspicion_warning(suspicion: Suspicion | None, place: str) -> list[str]:
+    """For a study that takes the counts as they are."""
+    if suspicion is None or not suspicion.is_marked:
+        return []
+    return [
+        f"{place}.data: the last counts are low, which late reports could explain, and these figures would then be too"
+        " low; give report dates, state a reporting_delay, which is 0 if the counts are complete, or set incomplete"
+    ]
