@@ -120,7 +120,8 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
         problem = f"with no column each row is one case, but the table has a column {quote(LINE_LIST_COUNT)}"
         raise ScenarioError(f"{problem}; name it with column, or rename it", place)
     if is_line_list and _looks_like_counts(day, reported):
-        plain.notes.append("each row is taken as one case, yet no two have the same dates; name any counts with column")
+        problem = "with no column each row is one case, but no two rows have the same dates, as in a table of counts"
+        raise ScenarioError(f"{problem}; name the counts with column", place)
     step = source.days or (1 if is_line_list else _step(day, place))
     grid = _grid(day[is_known], step, as_of if source.as_of else None, place)
     row = (day - grid[0]) // step
@@ -154,9 +155,14 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
 
 
 def _looks_like_counts(day: Ints, reported: Ints) -> bool:
-    """Among several cases a day, some would be reported on the same day too."""
-    pairs = np.unique(np.column_stack([day, reported]), axis=0)
-    return len(pairs) == len(day) >= max(50, 3 * len(np.unique(day)))
+    """Whether no two rows share both dates, though over ten such pairs would be expected of single cases."""
+    if len(np.unique(np.column_stack([day, reported]), axis=0)) < len(day):
+        return False
+    _, rows_of_day = np.unique(day, return_counts=True)
+    _, rows_of_delay = np.unique(reported - day, return_counts=True)
+    pairs_on_one_day = np.sum(rows_of_day * (rows_of_day - 1) / 2)
+    probability_of_same_delay = np.sum(rows_of_delay * (rows_of_delay - 1)) / len(day) ** 2
+    return bool(pairs_on_one_day * probability_of_same_delay > 10)
 
 
 def _whole_days(times: Floats) -> Ints:

@@ -249,15 +249,15 @@ class _Writer:
 
     def _within_risk(self) -> Iterator[str]:
         figures = self._figures
-        if not self._has_projection:
-            sentence = (
-                "On the forecast, the probability of exceeding capacity up to {day} is within the accepted {risk}."
-                " With no trend to carry on, lasting growth could not be tested."
-            )
-        elif self._doubts_counts:
+        if self._doubts_counts:
             sentence = (
                 "The probability of exceeding capacity up to {day} is within the accepted {risk},"
                 " but it would be higher if more reports are still to come. Confirm the latest counts before deciding."
+            )
+        elif not self._has_projection:
+            sentence = (
+                "On the forecast, the probability of exceeding capacity up to {day} is within the accepted {risk}."
+                " With no trend to carry on, lasting growth could not be tested."
             )
         elif self._understated:
             sentence = "If they are right, the probability of exceeding capacity up to {day} is within {risk}."

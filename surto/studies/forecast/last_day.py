@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surto.errors import ScenarioError
+from surto.errors import ScenarioError, quote
 from surto.scenario.report_dates import Triangle
 from surto.studies.forecast.counts import Counts
 from surto.studies.forecast.delays import LONGEST_LAG, ChainLadder
@@ -30,8 +30,14 @@ class Reports:
     # What was assumed or left out.
     notes: list[str]
 
-    def settle(self, source: Source, place: str) -> None:
-        """Makes the rows end where the reports do."""
+    def settle(self, source: Source, name: str, place: str) -> None:
+        """Makes the rows end where the reports do, or sets the report dates aside. `name` is the cases' column."""
+        flaw = self._flaw()
+        if flaw:
+            self.notes.append(f"{flaw}, so the delays of {quote(name)} are not known")
+            self.as_of = self.counts.end - 1
+            del self.triangles[self.main]
+            return
         is_dataset = bool(source.reports)
         is_chosen = bool(source.selected.as_of if is_dataset else source.as_of)
         if not is_chosen:
@@ -46,6 +52,17 @@ class Reports:
             self.counts = counts.until(ended_rows)
         elif ended_rows > len(counts) and not source.selected.until:
             self._add_silent_rows(ended_rows - len(counts), is_dataset)
+
+    def _flaw(self) -> str | None:
+        """Why the cases' report dates say nothing of how complete the last counts are, if they do not."""
+        triangle = self.triangles[self.main]
+        is_later = self.counts.starts() > triangle.reported.max()
+        if np.nansum(self.counts.values[is_later, self.main]) >= 10:
+            return "the latest records have no report date"
+        amounts = np.abs(triangle.change)
+        if amounts[triangle.reported == triangle.day].sum() > 0.99 * amounts.sum():
+            return "the records are reported on their own dates"
+        return None
 
     def _go_back_to(self, day: int) -> None:
         """Later reports are taken as made on that day."""

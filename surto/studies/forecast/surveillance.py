@@ -77,7 +77,7 @@ class Surveillance:
         as_of = counts.end - 1 if known.as_of is None else known.as_of
         reports = Reports(counts, triangles, as_of, self._main, self._notes)
         if self._main in triangles:
-            self._check_report_dates(reports, options.data)
+            reports.settle(options.data, names[self._main], f"{place}.data")
         # All rows, as reported by the day `as_of`.
         self.counts = reports.counts
         self.as_of = reports.as_of
@@ -119,19 +119,6 @@ class Surveillance:
         """Whether the data can be seen as they were on earlier days."""
         return self._main in self._ladders
 
-    def _check_report_dates(self, reports: Reports, source: Source) -> None:
-        """Settles the last day by them, unless the latest records have none."""
-        counts = reports.counts
-        triangle = reports.triangles[self._main]
-        is_later = counts.starts() > triangle.reported.max()
-        if np.nansum(counts.values[is_later, self._main]) < 10:
-            reports.settle(source, f"{self._place}.data")
-            return
-        name = quote(self.names[self._main])
-        self._notes.append(f"the latest records of {name} have no report date, so its delays are not known")
-        reports.as_of = counts.end - 1
-        del reports.triangles[self._main]
-
     def _drop_uninformative_ladders(self) -> None:
         for column in list(self._ladders):
             name = quote(self.names[column])
@@ -144,9 +131,6 @@ class Surveillance:
             elif not self._ladders[column].can_estimate(self.as_of):
                 if np.ptp(triangle.reported):
                     self._notes.append(f"the report dates of {name} span too little time to show its delays")
-                del self._ladders[column]
-            elif column == self._main and (triangle.reported == triangle.day).all():
-                self._notes.append(f"every record of {name} is reported on its own date, so its delays are not known")
                 del self._ladders[column]
         if self.stated_delay and self.has_report_dates:
             self._notes.append("reporting_delay is used in place of the delays that the report dates show")
