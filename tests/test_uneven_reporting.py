@@ -37,6 +37,13 @@ def test_a_holiday_week_at_a_third_of_the_pace_is_not_a_fall():
     assert_says(text_of(result), "Reporting slowed after")
 
 
+def test_delays_that_have_been_shorter_for_weeks_are_no_backlog():
+    cases = late_cases(weekly_growth=1, mean_delay=8, today=200, days=140)
+    is_recent = cases.onset >= cases.days - 35
+    cases.reported[is_recent] = (cases.onset + (cases.reported - cases.onset) // 2)[is_recent]
+    assert "slowdown.after" not in run("situation", cases.triangle()).summary
+
+
 def test_a_real_fall_is_not_taken_for_a_slowdown():
     cases = late_cases(weekly_growth=1, today=200)
     is_prevented = np.random.default_rng(1).random(len(cases.onset)) > 0.9 ** (cases.onset + 14 - cases.days)

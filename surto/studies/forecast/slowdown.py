@@ -22,6 +22,8 @@ _FEWEST_DUE = 8
 # A slowdown has under this share of the reports that are due, and a smaller p-value than this.
 _SLOW = 0.7
 _SIGNIFICANT = 0.001
+# Delays that get shorter for good also leave less to come for older dates. So after a week it takes this share.
+_SLOW_FOR_WEEKS = 0.35
 # The least by which weeks differ beyond Poisson noise, as a coefficient of variation.
 _LEAST_VARIATION = 0.1
 # With under this share of the reports that are due, reporting has stopped.
@@ -103,7 +105,8 @@ class ReportFlow:
         counts, gains = self._development(start, day)[:, is_used]
         due = float(counts @ factors)
         received = float(gains.sum())
-        if due < _FEWEST_DUE or received >= _SLOW * due:
+        slow = _SLOW if days <= 7 else _SLOW_FOR_WEEKS
+        if due < _FEWEST_DUE or received >= slow * due:
             return None
 
         past_due = past_counts @ factors
