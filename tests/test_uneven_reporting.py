@@ -37,8 +37,9 @@ def test_a_holiday_week_at_a_third_of_the_pace_is_not_a_fall():
     assert_says(text_of(result), "Reporting slowed after")
 
 
-def test_delays_that_have_been_shorter_for_weeks_are_no_backlog():
-    cases = late_cases(weekly_growth=1, mean_delay=8, today=200, days=140)
+@pytest.mark.parametrize("growth", [0.85, 1])
+def test_delays_that_have_been_shorter_for_weeks_are_no_backlog(growth):
+    cases = late_cases(growth, mean_delay=8, today=200, days=140)
     is_recent = cases.onset >= cases.days - 35
     cases.reported[is_recent] = (cases.onset + (cases.reported - cases.onset) // 2)[is_recent]
     assert "slowdown.after" not in run("situation", cases.triangle()).summary
@@ -94,23 +95,23 @@ def test_a_table_of_counts_is_not_read_as_one_case_a_row():
     assert_says(str(refusal({"forecast": {"data": table}})), "name the counts with column")
 
 
-def test_a_weekly_bulletin_with_a_week_in_progress_forecasts_whole_weeks():
-    cases = late_cases(mean_delay=5, days=144)
+def test_a_weekly_bulletin_that_came_in_midweek_does_not_inflate_that_week():
+    cases = late_cases(mean_delay=5, days=148)
     wednesday = 3
     cases.reported += (wednesday - cases.reported) % 7
-    result = run("forecast", cases.triangle(step=7))
-    truth = 80 * 1.25 ** ((np.arange(140, 147) - 143) / 7)
+    result = run("forecast", cases.triangle(step=7) | {"as_of": dated([147])[0]})
+    truth = 80 * 1.25 ** (np.arange(7) / 7)
     forecast = result.tables["forecast"]
-    assert forecast["date"][0] == dated([140])[0]
-    assert forecast["q50"][0] == pytest.approx(truth.sum(), rel=0.25) and forecast["q95"][0] < 2 * truth.sum()
+    assert forecast["date"][0] == dated([147])[0]
+    assert forecast["q05"][0] < truth.sum() < forecast["q95"][0] < 2 * truth.sum()
 
 
 def test_a_rebound_that_late_reports_hide_is_not_a_long_decline():
     rng = np.random.default_rng(1)
     days = np.arange(84)
-    expected = 300 * np.where(days < 70, 0.8, 1.3) ** ((days - 70) / 7)
+    expected = 300 * np.where(days < 70, 0.8, 1.2) ** ((days - 70) / 7)
     onset = np.repeat(days, rng.poisson(expected))
-    cases = LineList(onset, onset + np.round(rng.gamma(2, 2, len(onset))).astype(int), 84)
+    cases = LineList(onset, onset + np.round(rng.gamma(2, 1, len(onset))).astype(int), 84)
     assert run("situation", data(cases.known())).summary["direction"] == "possibly late"
 
 

@@ -22,8 +22,9 @@ _FEWEST_DUE = 8
 # A slowdown has under this share of the reports that are due, and a smaller p-value than this.
 _SLOW = 0.7
 _SIGNIFICANT = 0.001
-# Delays that get shorter for good also leave less to come for older dates. So after a week it takes this share.
-_SLOW_FOR_WEEKS = 0.35
+# Delays that get shorter also leave less to come for older dates. So the reports of all dates must be down to this
+# share of their trend. Over more than a week the two cannot be told apart, and only a stop is looked for.
+_THINNED = 0.8
 # The least by which weeks differ beyond Poisson noise, as a coefficient of variation.
 _LEAST_VARIATION = 0.1
 # With under this share of the reports that are due, reporting has stopped.
@@ -105,8 +106,11 @@ class ReportFlow:
         counts, gains = self._development(start, day)[:, is_used]
         due = float(counts @ factors)
         received = float(gains.sum())
-        slow = _SLOW if days <= 7 else _SLOW_FOR_WEEKS
+        slow = _SLOW if days <= 7 else _STOPPED
         if due < _FEWEST_DUE or received >= slow * due:
+            return None
+        on_trend = self._weekly_ratio(start) * self._received(starts[0], starts[0] + days)
+        if self._received(start, day) >= _THINNED * on_trend:
             return None
 
         past_due = past_counts @ factors
@@ -122,10 +126,14 @@ class ReportFlow:
         starts = self._earlier_starts(start, days)[:2]
         if len(starts) < 2:
             return None
-        weekly_ratio = (self._received(start - 7, start) + 1) / (self._received(start - 14, start - 7) + 1)
+        weekly_ratio = self._weekly_ratio(start)
         due = min(self._received(each, each + days) * min(weekly_ratio, 1) ** ((start - each) / 7) for each in starts)
         slowdown = Slowdown(start, self._received(start, day), due)
         return slowdown if due >= 2 * _FEWEST_DUE and slowdown.has_stopped else None
+
+    def _weekly_ratio(self, day: int) -> float:
+        """The reports of the week up to `day`, over those of the week before."""
+        return (self._received(day - 7, day) + 1) / (self._received(day - 14, day - 7) + 1)
 
     def _received(self, start: int, end: int) -> float:
         return float(np.maximum(self._known_on(end) - self._known_on(start), 0).sum())
