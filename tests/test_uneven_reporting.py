@@ -37,10 +37,10 @@ def test_a_holiday_week_at_a_third_of_the_pace_is_not_a_fall():
     assert_says(text_of(result), "Reporting slowed after")
 
 
-@pytest.mark.parametrize("growth", [0.85, 1])
-def test_delays_that_have_been_shorter_for_weeks_are_no_backlog(growth):
+@pytest.mark.parametrize(("growth", "days_ago"), [(0.85, 28), (1, 35)])
+def test_delays_that_have_been_shorter_for_weeks_are_no_backlog(growth, days_ago):
     cases = late_cases(growth, mean_delay=8, today=200, days=140)
-    is_recent = cases.onset >= cases.days - 35
+    is_recent = cases.onset >= cases.days - days_ago
     cases.reported[is_recent] = (cases.onset + (cases.reported - cases.onset) // 2)[is_recent]
     assert "slowdown.after" not in run("situation", cases.triangle()).summary
 
