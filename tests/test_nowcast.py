@@ -184,3 +184,16 @@ def test_a_suppressed_nowcast_gives_no_small_count_away(tmp_path):
     header, *rows = openpyxl.load_workbook(tmp_path / "rt.xlsx")["nowcast"].values
     hidden = [row for row in rows if len(row) == len(header) and row[header.index("reported")] is None]
     assert len(hidden) > 20 and {row[header.index("q50")] for row in hidden} == {None}
+
+
+def test_a_models_cases_are_nowcast_whichever_column_comes_first():
+    _, expected, study = late_seir_cases(63)
+    columns = study["data"]["columns"]
+    infectious = curve(solve(SEIR, 70), "I")[1:].round()
+    census_of = dict(zip(dated(range(70)), infectious, strict=True))
+    columns["infectious"] = [census_of[day] for day in columns["onset"]]
+    study |= {"estimate": {"beta": {"min": 0.1, "max": 1}}, "by": "week", "horizon": 1}
+    study["observe"] = {"I": "infectious", "onset": "cases"}
+    result = surto.run({"seed": 1, "model": SEIR, "forecast": study})
+    assert result.summary["completeness"] < 0.5
+    assert result.summary["total.onset"] == pytest.approx(expected[-7:].sum(), rel=0.1)

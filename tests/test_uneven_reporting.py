@@ -152,3 +152,31 @@ def test_a_last_census_that_was_left_at_zero_does_not_empty_the_ward():
     result = run("forecast", data(cases, ward=[*beds[:-1], 0]), beds={"ward": {"column": "ward"}})
     assert result.summary["occupied.ward"] == pytest.approx(beds[-2], rel=0.2)
     assert_says(warnings_of(result), "last zeros are taken as unknown")
+
+
+def test_a_census_may_have_rows_of_its_own_below_the_counts():
+    cases = late_cases()
+    table = cases.triangle()
+    counts = table["columns"]
+    table["columns"] = {
+        "onset": counts["onset"] + dated(range(84)),
+        "reported": counts["reported"] + dated(range(84)),
+        "cases": counts["cases"].tolist() + [None] * 84,
+        "ward": [None] * len(counts["cases"]) + list(range(20, 104)),
+    }
+    result = run("forecast", table, beds={"ward": {"column": "ward"}})
+    assert result.tables["history"]["observed"].sum() == cases.known().sum()
+    assert result.summary["occupied.ward"] == 103
+
+
+def test_admissions_that_are_marked_or_left_empty_are_ones_and_zeros():
+    cases = late_cases(today=30)
+    marks = np.random.default_rng(1).binomial(1, 0.2, len(cases.onset)).tolist()
+    summaries = []
+    for cells in (marks, [mark or None for mark in marks]):
+        table = cases.rows()
+        table["columns"]["admitted"] = cells
+        result = run("forecast", table, beds={"ward": {"admissions": "admitted", "stay": 6}})
+        summaries.append(result.summary)
+    assert summaries[0] == summaries[1]
+    assert_says(warnings_of(result), "empty cells are taken as 0")

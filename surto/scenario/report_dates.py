@@ -132,12 +132,14 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
     else:
         plain.columns.add(name=source.time).numbers.values.extend(grid)
 
+    cells_of = {name: _cells(source, name, len(day), is_line_list, place) for name in is_level}
+    is_census_row = np.zeros(len(day), bool)
+    for name, cells in cells_of.items():
+        if is_level[name]:
+            is_census_row |= ~np.isnan(cells)
+
     triangles = {}
-    for name in is_level:
-        if is_line_list and name == LINE_LIST_COUNT:
-            cells = np.ones(len(day))
-        else:
-            cells = numbers_of(column_of(source, name, place), len(day), place)
+    for name, cells in cells_of.items():
         has_value = is_known & ~np.isnan(cells)
         if is_level[name]:
             change = _changes_of_level(row, reported, np.where(has_value, cells, np.nan))
@@ -145,13 +147,26 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
         else:
             _refuse_running_totals(row[has_value], reported[has_value], cells[has_value], name, place)
             change = cells
-            is_gap = np.bincount(row[is_known & ~has_value], minlength=len(grid)) > 0
+            is_blank = is_known & ~has_value
+            if not has_value[is_census_row].any():
+                # The occupied beds have rows of their own, which add no counts.
+                is_blank &= ~is_census_row
+            if is_line_list and is_blank.any() and has_value.any() and (cells[has_value] == 1).all():
+                plain.notes.append(f"{quote(name)} is 1 or empty, and its empty cells are taken as 0")
+                is_blank[:] = False
+            is_gap = np.bincount(row[is_blank], minlength=len(grid)) > 0
         values = np.bincount(row[has_value], change[has_value], len(grid))
         plain.columns.add(name=name).numbers.values.extend(np.where(is_gap, np.nan, values))
         dated = has_value & ~is_undated
         if dated.any():
             triangles[name] = Triangle(grid[row[dated]], reported[dated], change[dated], is_level[name])
     return KnownTable(plain, triangles, as_of)
+
+
+def _cells(source: Source, name: str, rows: int, is_line_list: bool, place: str) -> Floats:
+    if is_line_list and name == LINE_LIST_COUNT:
+        return np.ones(rows)
+    return numbers_of(column_of(source, name, place), rows, place)
 
 
 def _looks_like_counts(day: Ints, reported: Ints) -> bool:

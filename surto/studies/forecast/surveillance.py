@@ -192,7 +192,7 @@ class Surveillance:
             raise ScenarioError(f"give from 0 to {rows - 1} rows", f"{self._place}.incomplete")
         if incomplete:
             self._notes.append(f"the counts of the last {incomplete} row(s) are incomplete, and are not used")
-        known = np.flatnonzero(~np.isnan(self.counts.values[: rows - incomplete, 0]))
+        known = np.flatnonzero(~np.isnan(self.counts.values[: rows - incomplete, self._main]))
         if not len(known):
             raise ScenarioError("it has no values", f"{self._place}.data")
         usable = int(known[-1]) + 1
