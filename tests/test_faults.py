@@ -79,6 +79,13 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_the_reason(cluster, clie
         client.result(job)
 
 
+def is_idle_or_gone(process):
+    try:
+        return not alive(process) or process.cpu_percent(0.2) == 0
+    except psutil.NoSuchProcess:
+        return True
+
+
 def test_a_small_job_passes_long_ones_and_a_shutdown_costs_no_attempt(cluster, client):
     until(
         lambda: sum(f":{w.process.pid}'" in str(cluster.sql("SELECT name FROM workers")) for w in cluster.workers) == 2
@@ -94,7 +101,7 @@ def test_a_small_job_passes_long_ones_and_a_shutdown_costs_no_attempt(cluster, c
     assert cluster.sql("SELECT attempt, excused FROM shards WHERE excused > 0 AND state = 'queued'") == [(1, 1)]
     child = until(cluster.busy)[1]
     client.cancel(large)
-    until(lambda: not alive(child) or child.cpu_percent(0.2) == 0, 30)
+    until(lambda: is_idle_or_gone(child), 30)
 
 
 def test_readiness_follows_the_broker_and_the_database(cluster, client):
