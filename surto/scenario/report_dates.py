@@ -133,10 +133,7 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
         plain.columns.add(name=source.time).numbers.values.extend(grid)
 
     cells_of = {name: _cells(source, name, len(day), is_line_list, place) for name in is_level}
-    is_census_row = np.zeros(len(day), bool)
-    for name, cells in cells_of.items():
-        if is_level[name]:
-            is_census_row |= ~np.isnan(cells)
+    is_census_row = _rows_with_values([cells_of[name] for name in is_level if is_level[name]], len(day))
 
     triangles = {}
     for name, cells in cells_of.items():
@@ -151,7 +148,7 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
             if not has_value[is_census_row].any():
                 # The occupied beds have rows of their own, which add no counts.
                 is_blank &= ~is_census_row
-            if is_line_list and is_blank.any() and has_value.any() and (cells[has_value] == 1).all():
+            if is_line_list and is_blank.any() and _are_marks(cells[has_value]):
                 plain.notes.append(f"{quote(name)} is 1 or empty, and its empty cells are taken as 0")
                 is_blank[:] = False
             is_gap = np.bincount(row[is_blank], minlength=len(grid)) > 0
@@ -167,6 +164,19 @@ def _cells(source: Source, name: str, rows: int, is_line_list: bool, place: str)
     if is_line_list and name == LINE_LIST_COUNT:
         return np.ones(rows)
     return numbers_of(column_of(source, name, place), rows, place)
+
+
+def _rows_with_values(columns: Sequence[Floats], rows: int) -> Array:
+    """For each row, whether any of the columns has a value in it."""
+    has_value = np.zeros(rows, bool)
+    for cells in columns:
+        has_value |= ~np.isnan(cells)
+    return has_value
+
+
+def _are_marks(values: Floats) -> bool:
+    """Whether a column's filled cells are all 1, as when only the admitted cases are marked."""
+    return bool(len(values) and (values == 1).all())
 
 
 def _looks_like_counts(day: Ints, reported: Ints) -> bool:
