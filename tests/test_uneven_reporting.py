@@ -180,3 +180,29 @@ def test_admissions_that_are_marked_or_left_empty_are_ones_and_zeros():
         summaries.append(result.summary)
     assert summaries[0] == summaries[1]
     assert_says(warnings_of(result), "empty cells are taken as 0")
+
+
+@pytest.mark.parametrize("empty", ["cases", "admitted"])
+def test_an_empty_column_beside_a_census_is_not_read_as_zeros(empty):
+    table = late_cases().triangle()
+    columns = table["columns"]
+    rows = len(columns["cases"])
+    columns["admitted"] = columns["cases"] // 5
+    columns["ward"] = [50] * rows
+    columns[empty] = [None] * rows
+    error = refusal({"forecast": {"data": table, "beds": {"ward": {"column": "ward", "admissions": "admitted"}}}})
+    assert_says(str(error), {"cases": "it has no values", "admitted": '0 day(s) of "admitted"'}[empty])
+
+
+def test_admissions_that_end_where_the_census_begins_are_unknown_from_then_on():
+    table = late_cases().triangle()
+    columns = table["columns"]
+    is_recent = np.array(columns["onset"]) >= dated([70])[0]
+    columns["admitted"] = np.where(is_recent, None, columns["cases"] // 5).tolist()
+    beds = {"ward": {"column": "ward", "admissions": "admitted"}}
+    columns["ward"] = np.where(is_recent, 50, None).tolist()
+    apart = run("forecast", table, beds=beds).summary
+    # A census on one earlier row too, where it cannot be a row of its own.
+    columns["ward"][0] = 5
+    overlapping = run("forecast", table, beds=beds).summary
+    assert apart["peak.ward"] == pytest.approx(overlapping["peak.ward"], rel=0.1)

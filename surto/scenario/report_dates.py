@@ -134,6 +134,8 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
 
     cells_of = {name: _cells(source, name, len(day), is_line_list, place) for name in is_level}
     is_census_row = _rows_with_values([cells_of[name] for name in is_level if is_level[name]], len(day))
+    is_count_row = _rows_with_values([cells_of[name] for name in is_level if not is_level[name]], len(day))
+    census_has_own_rows = not (is_census_row & is_count_row).any()
 
     triangles = {}
     for name, cells in cells_of.items():
@@ -145,8 +147,8 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
             _refuse_running_totals(row[has_value], reported[has_value], cells[has_value], name, place)
             change = cells
             is_blank = is_known & ~has_value
-            if not has_value[is_census_row].any():
-                # The occupied beds have rows of their own, which add no counts.
+            if census_has_own_rows and has_value.any():
+                # Those rows add no counts, so their empty cells are no gaps.
                 is_blank &= ~is_census_row
             if is_line_list and is_blank.any() and _are_marks(cells[has_value]):
                 plain.notes.append(f"{quote(name)} is 1 or empty, and its empty cells are taken as 0")
