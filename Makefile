@@ -9,7 +9,7 @@ PROTOC = PATH="$(BIN):$$PATH" "$(BIN)/python" -m grpc_tools.protoc -Iprotos $(PR
 # The tests start many Python processes, which need cached bytecode to start quickly. Each runner has one core.
 PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow validate lint protos wheel bench constraints record-release
+.PHONY: demo test test-slow validate lint protos translations wheel bench constraints record-release
 
 demo: $(VENV)/.run
 	"$(BIN)/surto" demo
@@ -37,6 +37,7 @@ lint: $(VENV)/.dev node_modules/.installed
 	"$(BIN)/surto" schema | diff -q - docs/scenario.schema.json
 	"$(BIN)/python" tools/write_models.py | diff -q - docs/models.md
 	"$(BIN)/python" tools/write_engines.py | diff -q - docs/engines.md
+	"$(BIN)/python" tools/translations.py check
 
 protos: $(VENV)/.dev
 	mkdir -p build
@@ -44,6 +45,9 @@ protos: $(VENV)/.dev
 	"$(BIN)/surto" schema > docs/scenario.schema.json
 	"$(BIN)/python" tools/write_models.py > docs/models.md
 	"$(BIN)/python" tools/write_engines.py > docs/engines.md
+
+translations: $(VENV)/.dev
+	"$(BIN)/python" tools/translations.py update
 
 record-release: $(VENV)/.dev
 	"$(BIN)/python" tools/record_release.py $(COMMIT)

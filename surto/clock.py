@@ -8,6 +8,7 @@ import numpy as np
 
 from surto.arrays import Array, Floats, Table
 from surto.errors import ScenarioError
+from surto.language.text import tr
 
 SECONDS = {"hour": 3600, "day": 86_400, "week": 604_800, "month": 2_629_800, "year": 31_557_600}
 
@@ -36,7 +37,7 @@ class Clock:
     def time_of(self, moment: datetime, place: str) -> float:
         """The t of a moment. Raises ScenarioError, at `place`, if the clock has no start date."""
         if self.start is None:
-            raise ScenarioError("a date needs time.start_date, the date of t = 0; add it", place)
+            raise ScenarioError(tr("a date needs time.start_date, the date of t = 0; add it"), place)
         return (moment - self.start).total_seconds() / SECONDS[self.unit]
 
     def columns(self, times: Floats, repeat: int = 1) -> Table:

@@ -3,33 +3,51 @@
 import difflib
 from collections.abc import Iterable
 
+from surto.language.catalogue import ENGLISH, LANGUAGES
+from surto.language.text import Text, as_text, joined, tr, translated
+
 
 class SurtoError(Exception):
-    """The base of every error that Surto raises on purpose. Its message says what went wrong in plain words."""
+    """The base of every error that Surto raises on purpose. Its message says what went wrong in plain words.
+
+    Attributes:
+        language: The language in which `str` gives the message: the scenario's, if there is one, and otherwise "en".
+    """
+
+    language = ENGLISH
+
+    def in_language(self, language: str) -> str:
+        """The message in "en" or "pt"."""
+        return translated(self.args[0], language) if len(self.args) == 1 else super().__str__()
+
+    def __str__(self) -> str:
+        return self.in_language(self.language)
 
 
 class ScenarioError(SurtoError):
     """A fault in the input.
 
     Attributes:
-        problem: What was found, and what to do about it.
+        problem: What was found, and what to do about it, in English.
         place: A path such as `model.flows[1].rate`. It may be empty.
         line: The line of the scenario's file, if it is known.
     """
 
     def __init__(self, problem: str, place: str = "", line: int | None = None) -> None:
-        problem = _printable(problem)
+        problem = problem.map(_printable) if isinstance(problem, Text) else _printable(problem)
         place = _printable(place[:200])
         super().__init__(problem, place, line)
         self.problem = problem
         self.place = place
         self.line = line
 
-    def __str__(self) -> str:
-        where = self.place
+    def in_language(self, language: str) -> str:
+        """The place, the line and the problem, in "en" or "pt"."""
+        where = [self.place] if self.place else []
         if self.line:
-            where = f"{where} (line {self.line})" if where else f"(line {self.line})"
-        return f"{where}: {self.problem}" if where else self.problem
+            where.append(tr("(line {line})", line=self.line))
+        message = joined(" ", where) + ": " + self.problem if where else self.problem
+        return translated(message, language)
 
 
 class NotFound(SurtoError):
@@ -59,12 +77,23 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return folded[matches[0]] if matches else None
 
 
-def remedy(word: str, known: Iterable[str], otherwise: str = "") -> str:
+def remedy(word: str, known: Iterable[str], otherwise: str = "") -> Text:
     """Advice for an unknown word: the nearest known name as a question, or `otherwise`, or the known names."""
     names = sorted(known)
     close = nearest(word, names)
     if close is not None:
-        return f"did you mean {quote(close)}?"
-    if otherwise or not names:
-        return otherwise or "there is none to choose from"
-    return "use one of " + ", ".join(quote(name) for name in names[:20]) + (", …" if len(names) > 20 else "")
+        return tr("did you mean {name}?", name=quote(close))
+    if otherwise:
+        return as_text(otherwise)
+    if not names:
+        return tr("there is none to choose from")
+    choices = ", ".join(quote(name) for name in names[:20]) + (", …" if len(names) > 20 else "")
+    return tr("use one of {names}", names=choices)
+
+
+def require_language(language: str, place: str = "language") -> str:
+    """The language, if Surto has it. Raises ScenarioError otherwise."""
+    if language not in LANGUAGES:
+        advice = remedy(language, LANGUAGES)
+        raise ScenarioError(tr("unknown language {name}; {advice}", name=quote(language), advice=advice), place)
+    return language

@@ -8,6 +8,7 @@ import stat
 from pathlib import Path
 
 from surto.errors import SurtoError
+from surto.language.text import tr
 
 # In `home`, while a stack runs: where it listens.
 STACK_FILE = "stack.json"
@@ -33,7 +34,9 @@ def private_folder(path: Path) -> Path:
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
     status = path.stat()
     if hasattr(os, "geteuid") and status.st_uid != os.geteuid():
-        raise SurtoError(f"{path} belongs to another user; set SURTO_HOME and SURTO_CACHE to folders of your own")
+        raise SurtoError(
+            tr("{path} belongs to another user; set SURTO_HOME and SURTO_CACHE to folders of your own", path=path)
+        )
     if stat.S_IMODE(status.st_mode) & 0o077:
         path.chmod(0o700)
     return path

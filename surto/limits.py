@@ -1,6 +1,7 @@
 """The most that Surto accepts. The manual lists the same figures."""
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 
 SCENARIO_BYTES = 32 * 2**20
 SCENARIO_VALUES = 1_000_000
@@ -74,6 +75,6 @@ CACHE_BYTES = 512 * 2**20
 def require_within(count: float, limit: int, what: str, place: str, advice: str = "") -> None:
     """Raises ScenarioError if a count of `what` exceeds its limit."""
     if count > limit:
-        shown = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
-        problem = f"{shown} {what} is over the limit of {limit:,}"
-        raise ScenarioError(f"{problem}; {advice}" if advice else problem, place)
+        shown = tr("{count:,.0f}", count=count) if count < 1e15 else tr("{count:.3g}", count=count)
+        problem = tr("{shown} {what} is over the limit of {limit:,}", shown=shown, what=what, limit=limit)
+        raise ScenarioError(problem + "; " + advice if advice else problem, place)

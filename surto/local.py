@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from surto import limits
 from surto.errors import ScenarioError
 from surto.frames import Frame
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.result import Result
 from surto.scenario.datasets import DatasetReader
@@ -58,7 +59,7 @@ def run(
         ScenarioError: For a fault in the scenario or its data, or a run that exceeds a limit.
     """
     if workers is not None and workers < 1:
-        raise ScenarioError(f"{workers} is too few; use 1 or more", "workers")
+        raise ScenarioError(tr("{workers} is too few; use 1 or more", workers=workers), "workers")
     began = time.monotonic()
     with opened(scenario, overrides, datasets) as message:
         seeded = with_seed(message)

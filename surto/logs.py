@@ -6,6 +6,7 @@ import os
 from datetime import UTC, datetime
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 
 _FIELDS = ("job", "shard", "attempt", "seconds", "study", "user", "team")
 
@@ -31,7 +32,7 @@ def start_logging(level: int = logging.INFO) -> None:
     """Sends logs to standard error: Surto's own from `level` up, and libraries' from warnings up."""
     style = os.environ.get("SURTO_LOG") or "json"
     if style not in ("json", "text"):
-        raise ScenarioError("use json or text", "SURTO_LOG")
+        raise ScenarioError(tr("use json or text"), "SURTO_LOG")
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(style == "json"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING)

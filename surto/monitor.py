@@ -6,6 +6,7 @@ import numpy as np
 
 from surto.errors import Stopped
 from surto.frames import Frame
+from surto.language.text import tr
 
 
 class Monitor:
@@ -26,7 +27,7 @@ class Monitor:
     def check(self) -> None:
         """Raises Stopped if the shard has been asked to stop."""
         if self.flag[0]:
-            raise Stopped("the run was stopped")
+            raise Stopped(tr("the run was stopped"))
 
     def report(self, progress: float, next_progress: float | None = None) -> None:
         """Records the share of the work that is done, and raises Stopped if the shard must stop.

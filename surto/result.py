@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from surto.errors import quote, remedy
+from surto.errors import quote, remedy, require_language
 from surto.result_data import ResultData
+from surto.result_words import in_language
 
 
 class Result(ResultData):
@@ -13,6 +14,10 @@ class Result(ResultData):
 
     `summary` maps each figure's name to its value. `tables` maps each table's name to its columns, as NumPy arrays.
     """
+
+    def in_language(self, language: str) -> "Result":
+        """A copy whose findings, warnings and report are in "en" or "pt". Raises ScenarioError for another language."""
+        return in_language(self, require_language(language))
 
     def to_frame(self, table: str = "series") -> Any:
         """One table as a pandas DataFrame, with its `date` column parsed. Raises KeyError for an unknown table."""

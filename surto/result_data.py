@@ -45,6 +45,7 @@ class ResultData:
         return {"summary": self.summary, "tables": tables, "warnings": self.warnings, "provenance": self.provenance}
 
     def __repr__(self) -> str:
+        # Not translated: it is for programmers.
         return f"<Result: {len(self.summary)} figures; tables {', '.join(self.tables)}; {len(self.warnings)} warnings>"
 
 

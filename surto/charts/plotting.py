@@ -1,15 +1,14 @@
 """Charts as the plain data that plotly.js draws."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from surto.arrays import Array, Floats
-from surto.clock import SECONDS
+from surto.charts.labels import Calendar
+from surto.language.text import Text, tr
 from surto.result_data import ResultData, plain_cells
 
 Trace = dict[str, Any]
@@ -22,7 +21,10 @@ _MAX_POINTS = 2000
 
 @dataclass
 class Chart:
-    """One chart of a report. `layout` adds to plotly's layout, and to the common settings of each axis."""
+    """One chart of a report. Any `Text` in it, however deep in its traces or layout, is shown in the reader's language.
+
+    `layout` adds to plotly's layout, and to the common settings of each axis. A diagnostic is folded away.
+    """
 
     title: str
     x_title: str
@@ -30,15 +32,17 @@ class Chart:
     traces: list[Trace]
     caption: str = ""
     layout: dict[str, Any] = field(default_factory=dict)
-
-    def translated(self, say: Callable[[str], str]) -> "Chart":
-        """A copy with its titles, caption and traces' names in another language."""
-        traces = [trace | {"name": say(trace["name"])} if "name" in trace else trace for trace in self.traces]
-        return Chart(say(self.title), say(self.x_title), say(self.y_title), traces, say(self.caption), self.layout)
+    is_diagnostic: bool = False
 
     def figure(self) -> dict[str, Any]:
         """The figure that plotly.js draws."""
-        axis = {"gridcolor": "#e8ebee", "zeroline": False, "automargin": True}
+        axis = {
+            "gridcolor": "#e8ebee",
+            "zeroline": False,
+            "automargin": True,
+            "exponentformat": "none",
+            "separatethousands": True,
+        }
         x_axis = axis | {"title": {"text": label(self.x_title)}}
         y_axis = axis | {"title": {"text": label(self.y_title)}, "rangemode": "tozero"}
         layout = {
@@ -53,6 +57,8 @@ class Chart:
 
 def label(text: object) -> str:
     """Text made safe for a label, in which plotly.js would read a little HTML."""
+    if isinstance(text, Text):
+        return text.map(label)
     return escape(str(text), quote=False)
 
 
@@ -109,12 +115,12 @@ class TimeAxis:
     """Converts t to the values of a chart's x axis: dates if the scenario has a start date, and t otherwise."""
 
     def __init__(self, result: ResultData) -> None:
-        self.unit = result.provenance.get("unit", "day")
-        start = result.provenance.get("scenario", {}).get("time", {}).get("start_date")
-        self.start = datetime.fromisoformat(start) if start else None
-        self.title = "" if start else f"t, in {self.unit}s"
+        self._calendar = Calendar(result)
+        self.unit = self._calendar.unit
+        self.start = self._calendar.start
+        self.title = "" if self.start else tr("Time, in {units}", units=self._calendar.units)
 
     def __call__(self, times: Floats) -> list[Any]:
         if self.start is None:
             return list(times.tolist())
-        return [(self.start + timedelta(seconds=round(t * SECONDS[self.unit]))).isoformat(" ") for t in times.tolist()]
+        return [str(self._calendar.moment(t)) for t in times.tolist()]

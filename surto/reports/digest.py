@@ -1,28 +1,27 @@
-"""A summary as a few small tables of text, for a terminal or a page."""
+"""All of a summary's figures, and a result's tables, as text under their own keys."""
 
-import math
 import re
-from collections.abc import Callable
+from typing import Any
 
 from surto.arrays import Table
+from surto.charts.labels import Labels
+from surto.language.formats import rounded, span
+from surto.language.text import tr
 from surto.reports.tables import as_rows
 from surto.result_data import Figure, ResultData
 
 STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
-_KINDS = {"peak": "peak", "peak_time": "at t", "final": "final", "total": "total"}
-# Tables that are the answer itself, and so are shown with the summary.
-LEADING = ("equilibria", "pulses", "chosen", "inference")
+_KINDS = {"peak": tr("peak"), "peak_time": tr("time of peak"), "final": tr("final"), "total": tr("total")}
+_DIGITS = 5
 
 
 def shown(value: Figure) -> str:
     """A figure as text, to five significant digits."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return tr("yes") if value else tr("no")
     if isinstance(value, str):
         return value
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.5g}"
+    return rounded(value, _DIGITS)
 
 
 def text_rows(table: Table) -> list[list[str]]:
@@ -30,29 +29,66 @@ def text_rows(table: Table) -> list[list[str]]:
     return [list(table), *(list(map(shown, row)) for row in as_rows(table))]
 
 
-def digest(result: ResultData, say: Callable[[str], str] = str) -> list[list[list[str]]]:
+def digest(result: ResultData) -> list[list[list[str]]]:
     """The summary as up to two tables of text: single figures, and figures by variable. Each has its header first."""
     summary = result.summary
+    labels = Labels(result)
     singles: list[list[str]] = []
     by_variable: dict[str, dict[str, str]] = {}
+    has_interval = set()
     for name in summary:
         if _is_detail(name, summary):
             continue
         kind, _, variable = name.partition(".")
+        text = figure_with_ranges(name, summary)
         if kind in _KINDS and variable:
-            by_variable.setdefault(variable, {})[kind] = _with_ranges(name, summary)
+            by_variable.setdefault(variable, {})[kind] = text
         else:
-            singles.append([name, _with_ranges(name, summary)])
+            singles.append([name, text])
+            kind = "value"
+        if _has_interval(name, summary):
+            has_interval.add(kind)
+
+    def heading(kind: str, words: str) -> str:
+        return tr("{heading} (95% interval)", heading=words) if kind in has_interval else words
 
     tables = []
     if singles:
-        tables.append(_translated(["figure", _with_interval("value", singles)], singles, say))
+        tables.append([[tr("figure"), heading("value", tr("value"))], *singles])
     if by_variable:
         kinds = [kind for kind in _KINDS if any(kind in row for row in by_variable.values())]
-        rows = [[name, *(row.get(kind, "") for kind in kinds)] for name, row in by_variable.items()]
-        header = ["variable", *(_with_interval(_KINDS[kind], rows) for kind in kinds)]
-        tables.append(_translated(header, rows, say))
+        rows = [[labels.named(name), *(row.get(kind, "") for kind in kinds)] for name, row in by_variable.items()]
+        tables.append([[tr("variable"), *(heading(kind, _KINDS[kind]) for kind in kinds)], *rows])
     return tables
+
+
+def figure_with_ranges(name: str, summary: dict[str, Figure]) -> str:
+    """One figure, with whichever of its ranges the summary has."""
+
+    def between(low: str, high: str) -> str:
+        return span(_amount(name, summary[f"{name}.{low}"], summary), _amount(name, summary[f"{name}.{high}"], summary))
+
+    text = _amount(name, summary[name], summary)
+    if f"{name}.fit_q025" in summary:
+        text = tr("{figure} [by the fit, {range}]", figure=text, range=between("fit_q025", "fit_q975"))
+    if _is_fuzzy(name, summary):
+        text = tr("{figure}, possibly {range}", figure=text, range=between("low", "high"))
+    if _has_interval(name, summary):
+        text += " (" + between("q025", "q975") + ")"
+    return text
+
+
+def _amount(name: str, value: Any, summary: dict[str, Figure]) -> str:
+    """A figure as text. An amount of a variable is rounded in keeping with its peak, so a trace reads "under 1"."""
+    kind, _, variable = name.partition(".")
+    peak = summary.get(f"peak.{variable}")
+    if kind in ("peak", "final", "total") and isinstance(peak, float) and not isinstance(value, str | bool):
+        return rounded(value, scale=peak)
+    return shown(value)
+
+
+def _has_interval(name: str, summary: dict[str, Figure]) -> bool:
+    return summary.get(f"{name}.q025") is not None and summary.get("replicates") != 1
 
 
 def _is_fuzzy(name: str, summary: dict[str, Figure]) -> bool:
@@ -67,30 +103,3 @@ def _is_detail(name: str, summary: dict[str, Figure]) -> bool:
     if name.endswith((".low", ".high")):
         return _is_fuzzy(stem, summary)
     return name.endswith((".fit_q025", ".fit_q975"))
-
-
-def _with_ranges(name: str, summary: dict[str, Figure]) -> str:
-    def span(low: str, high: str) -> str:
-        return f"{shown(summary[f'{name}.{low}'])} to {shown(summary[f'{name}.{high}'])}"
-
-    text = shown(summary[name])
-    if f"{name}.fit_q025" in summary:
-        text += f" [by the fit, {span('fit_q025', 'fit_q975')}]"
-    if _is_fuzzy(name, summary):
-        text += f", possibly {span('low', 'high')}"
-    if summary.get(f"{name}.q025") is not None and summary.get("replicates") != 1:
-        text += f" ({span('q025', 'q975')})"
-    return text
-
-
-def _translated(header: list[str], rows: list[list[str]], say: Callable[[str], str]) -> list[list[str]]:
-    """The header and the rows in the reader's language. The first column holds names, which stay."""
-    table = [list(map(say, header))]
-    for name, *cells in rows:
-        table.append([name, *(cell.replace(" to ", say(" to ")) for cell in cells)])
-    return table
-
-
-def _with_interval(heading: str, rows: list[list[str]]) -> str:
-    has_interval = any(" to " in cell and cell.endswith(")") for row in rows for cell in row)
-    return f"{heading} (95% interval)" if has_interval else heading

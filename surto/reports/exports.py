@@ -7,16 +7,18 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.reports.measure_report import write_measure_report
 from surto.reports.tables import as_rows, main_table, write_csv
 from surto.result_data import ResultData
+from surto.result_words import language_of
 
 
 def writer_for(file: Path) -> Callable[[ResultData, Path], None]:
     """The writer for a file's extension. Raises ScenarioError for an unknown one."""
     writers = {".csv": _write_main_table, ".xlsx": _write_workbook, ".json": write_measure_report}
     if file.suffix.lower() not in writers:
-        raise ScenarioError(f"{quote(file.name)} must end in .csv, .xlsx or .json", "export")
+        raise ScenarioError(tr("{name} must end in .csv, .xlsx or .json", name=quote(file.name)), "export")
     return writers[file.suffix.lower()]
 
 
@@ -41,8 +43,13 @@ def _without_small_counts(result: ResultData, threshold: int) -> ResultData:
             hidden += 1
     warnings = list(result.warnings)
     if hidden:
-        tables.pop("findings", None)  # Its sentences quote counts.
-        warnings.append(f"{hidden:,} observed value(s) are below {threshold}, and are suppressed")
+        # These quote counts.
+        tables.pop("findings", None)
+        tables.pop("headlines", None)
+        warning = tr(
+            "{hidden:,} observed value(s) are below {threshold}, and are suppressed", hidden=hidden, threshold=threshold
+        )
+        warnings.append(warning.in_language(language_of(result)))
     return ResultData(summary, tables, warnings, result.provenance)
 
 

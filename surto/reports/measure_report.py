@@ -7,6 +7,7 @@ from typing import Any
 
 from surto.arrays import Table
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.reports.tables import as_rows, main_table
 from surto.result_data import ResultData, plain_cells, row_count
 
@@ -48,8 +49,8 @@ def _column_groups(table: Table) -> list[dict[str, Any]]:
         return []
     measures = [name for name, cells in table.items() if cells.dtype.kind == "f" and name != "t"]
     if rows * len(measures) > _MAX_STRATA:
-        problem = f"a MeasureReport of over {_MAX_STRATA:,} values is of no use"
-        raise ScenarioError(f"{problem}; write CSV or xlsx", "export")
+        problem = tr("a MeasureReport of over {max_strata:,} values is of no use", max_strata=_MAX_STRATA)
+        raise ScenarioError(tr("{problem}; write CSV or xlsx", problem=problem), "export")
     labels = [name for name in table if name not in measures]
     if "t" in table and "date" in table and len(set(table["t"])) == len(set(table["date"])):
         labels.remove("t")  # The dates already tell the times apart.

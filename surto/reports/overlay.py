@@ -1,43 +1,49 @@
 """Several results on the same axes, and what differed between their scenarios."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from surto.arrays import Table
+from surto.charts.labels import Calendar, Labels
 from surto.charts.plotting import DASHES, Chart, TimeAxis
 from surto.charts.series import by_variable, line_with_band, rows_of, thinned_rows
-from surto.language import translator
-from surto.reports.digest import STATISTIC, shown
-from surto.reports.view import drawn
+from surto.language.text import tr
+from surto.reports.digest import STATISTIC, figure_with_ranges
+from surto.reports.localise import localised
+from surto.reports.view import drawn, opening
 from surto.result_data import ResultData
+from surto.result_words import in_language
 
 _MAX_CHARTS = 12
 _MAX_ROWS = 80
 _LONGEST_VALUE = 80
+_LONGEST_NAME = 57
 
 
 def comparison(results: Sequence[ResultData], language: str) -> dict[str, Any]:
-    """What the console shows of several results: the settings that differ, their shared figures, and their curves."""
-    say = translator(language)
+    """What the console shows of several results: their answers, the settings that differ, figures and curves."""
     scenarios = [result.provenance.get("scenario", {}) for result in results]
     names = []
     for i, scenario in enumerate(scenarios):
         letter = chr(ord("A") + i)
-        names.append(f"{letter}: {scenario.get('name') or say('Untitled')}"[:60])
+        names.append(f"{letter}: " + (scenario.get("name", "")[:_LONGEST_NAME] or tr("Untitled")))
     differences = _differences(scenarios)
-    figures = [[say("figure"), *names]]
+    figures = [[tr("figure"), *names]]
     for key in results[0].summary:
         if all(key in result.summary for result in results) and not STATISTIC.search(key):
-            figures.append([key, *(_with_range(result, key, say) for result in results)])
+            figures.append([key, *(figure_with_ranges(key, result.summary) for result in results)])
     charts = list(_overlays(results, names))[:_MAX_CHARTS]
-    return {
+    answers = [opening(in_language(result, language))["answer"] for result in results]
+    shown = {
         "names": names,
-        "differences": [[say("setting"), *names], *differences[:_MAX_ROWS]],
+        "answers": answers,
+        "differences": [[tr("setting"), *names], *differences[:_MAX_ROWS]],
         "more_differences": max(0, len(differences) - _MAX_ROWS),
         "figures": figures,
-        "charts": drawn(chart.translated(say) for chart in charts),
+        "charts": drawn(charts),
     }
+    return dict(localised(shown, language))
 
 
 def _differences(scenarios: list[dict[str, Any]]) -> list[list[str]]:
@@ -52,15 +58,6 @@ def _differences(scenarios: list[dict[str, Any]]) -> list[list[str]]:
         if len(set(values)) > 1:
             rows.append([path, *map(_brief, values)])
     return rows
-
-
-def _with_range(result: ResultData, key: str, say: Callable[[str], str]) -> str:
-    low = result.summary.get(f"{key}.q025")
-    high = result.summary.get(f"{key}.q975")
-    text = shown(result.summary[key])
-    if low != high:
-        text += f" ({shown(low)}{say(' to ')}{shown(high)})"
-    return text
 
 
 def _leaves(value: Any, place: str) -> Iterator[tuple[str, str]]:
@@ -113,7 +110,9 @@ def _table_overlays(table: str, results: dict[int, ResultData], names: list[str]
                 opacity = 0.12 if "q025" in rows else None
                 traces += line_with_band(names[i], x, rows, i, opacity, dash=DASHES[i % len(DASHES)])
         layout = {"legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"}, "showlegend": True}
-        yield Chart(variable, "" if is_dated else f"t, in {unit}s", variable, traces, layout=layout)
+        labels = Labels(results[having[0]])
+        x_title = "" if is_dated else tr("Time, in {units}", units=Calendar(results[min(axes)]).units)
+        yield Chart(labels.label(variable), x_title, labels.axis(variable), traces, layout=layout)
 
 
 def _curves(name: str, table: Table) -> dict[str, Table]:

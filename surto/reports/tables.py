@@ -9,14 +9,15 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.result_data import ResultData, plain_cells
+from surto.result_words import WORD_TABLES
 
 _MAIN_TABLES = ("counts", "forecast", "rt", "series")
 
 
 def main_table(result: ResultData) -> Table:
-    """The first of the usual main tables that a result has, or else its first table, or else its summary."""
+    """The first of the usual main tables that a result has, or else its first of numbers, or else its summary."""
     for name in (*_MAIN_TABLES, *result.tables):
-        if name in result.tables:
+        if name in result.tables and name not in WORD_TABLES:
             return result.tables[name]
     return {"name": np.array(list(result.summary), object), "value": np.array(list(result.summary.values()), object)}
 

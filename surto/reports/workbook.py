@@ -9,6 +9,7 @@ from typing import Any
 import openpyxl
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.reports.tables import as_rows
 from surto.result_data import ResultData, row_count
 
@@ -22,7 +23,7 @@ def write_workbook(result: ResultData, file: Path) -> None:
     """Writes a sheet for the summary, for each table and for the warnings."""
     for name, table in result.tables.items():
         if row_count(table) > _SHEET_ROWS:
-            raise ScenarioError(f"the table {name} has more rows than a sheet can; write CSV", "export")
+            raise ScenarioError(tr("the table {name} has more rows than a sheet can; write CSV", name=name), "export")
     book = openpyxl.Workbook(write_only=True)
     if result.summary:
         _add_sheet(book, "summary", ["name", "value"], result.summary.items())

@@ -32,8 +32,18 @@ class ModelContext:
     warnings: list[str]
 
     def description(self) -> dict[str, object]:
-        """The unit of time and the variables' kinds, for a result's provenance, as a preset may supply them."""
-        return {"unit": self.clock.unit, "variables": self.model.kinds}
+        """What a result's provenance says of the model, since a preset may supply it.
+
+        That is the unit of time, each variable's kind, the infected compartments, and the named flows of infection.
+        """
+        model = self.model
+        others = {flow.name for flow in model.flows if not flow.infection}
+        return {
+            "unit": self.clock.unit,
+            "variables": model.kinds,
+            "infected": list(model.infected),
+            "infections": [name for name in model.counted if name not in others],
+        }
 
 
 @dataclass(frozen=True)

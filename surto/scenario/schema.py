@@ -6,7 +6,9 @@ from typing import Any
 
 from google.protobuf.message import Message
 
+from surto.language.catalogue import ENGLISH
 from surto.v1 import spelling_pb2
+from surto.v1.scenario_pb2 import Scenario
 
 # The protobuf runtimes have no common type for descriptors.
 Descriptor = Any
@@ -67,6 +69,11 @@ def word_of(message: Message, field: str) -> str:
     """An enum field's word, or "" when it is not set."""
     spelt = {number: word for word, number in words(message.DESCRIPTOR.fields_by_name[field].enum_type).items()}
     return spelt.get(getattr(message, field), "")
+
+
+def scenario_language(scenario: Scenario) -> str:
+    """The language that a scenario asks for: at its top, or else in its `situation`, or else English."""
+    return word_of(scenario, "language") or word_of(scenario.situation, "language") or ENGLISH
 
 
 def given(message: Message) -> list[str]:

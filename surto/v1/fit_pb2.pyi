@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from surto.v1 import language_pb2 as _language_pb2
 from surto.v1 import model_pb2 as _model_pb2
 from surto.v1 import simulate_pb2 as _simulate_pb2
 from surto.v1 import table_pb2 as _table_pb2
@@ -175,6 +176,7 @@ class Fitted(_message.Message):
     PARAMETERS_FIELD_NUMBER: _builtins.int
     DRAWS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     job: _builtins.str
     """The job that it came from. Only a label."""
     @_builtins.property
@@ -189,6 +191,10 @@ class Fitted(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The fit's warnings."""
 
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The notes in each language."""
+
     def __init__(
         self,
         *,
@@ -196,10 +202,11 @@ class Fitted(_message.Message):
         parameters: _abc.Iterable[_model_pb2.Definition] | None = ...,
         draws: _abc.Iterable[_table_pb2.Column] | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["draws", b"draws", "job", b"job", "notes", b"notes", "parameters", b"parameters"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["draws", b"draws", "job", b"job", "notes", b"notes", "parameters", b"parameters", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

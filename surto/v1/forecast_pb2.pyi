@@ -403,7 +403,7 @@ class Situation(_message.Message):
     risk: _builtins.float
     """The accepted probability of exceeding a capacity. 0.1 by default."""
     language: Global___Language.ValueType
-    """The language of the findings."""
+    """The language of the findings, if the scenario has no `language` at its top."""
     population: _builtins.float
     """How many people could become cases, counted at the start of the data. With it, transmission falls as they do."""
     @_builtins.property

@@ -26,64 +26,65 @@ from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from surto.v1 import column_map_pb2 as surto_dot_v1_dot_column__map__pb2
 from surto.v1 import job_pb2 as surto_dot_v1_dot_job__pb2
+from surto.v1 import language_pb2 as surto_dot_v1_dot_language__pb2
 from surto.v1 import network_pb2 as surto_dot_v1_dot_network__pb2
 from surto.v1 import selection_pb2 as surto_dot_v1_dot_selection__pb2
 from surto.v1 import table_pb2 as surto_dot_v1_dot_table__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsurto/v1/hospital_service.proto\x12\x08surto.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19surto/v1/column_map.proto\x1a\x12surto/v1/job.proto\x1a\x16surto/v1/network.proto\x1a\x18surto/v1/selection.proto\x1a\x14surto/v1/table.proto\"R\n\rImportRequest\x12&\n\x05order\x18\x01 \x01(\x0b\x32\x15.surto.v1.ImportOrderH\x00\x12\x11\n\x07\x63ontent\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04part\"\xcf\x01\n\x0bImportOrder\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12#\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x14.surto.v1.ImportFile\x12\x0c\n\x04\x66\x65\x65\x64\x18\x03 \x01(\t\x12 \n\x03map\x18\x04 \x01(\x0b\x32\x13.surto.v1.ColumnMap\x12\x0f\n\x07replace\x18\x05 \x01(\x08\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12$\n\x08priority\x18\x07 \x01(\x0e\x32\x12.surto.v1.Priority\x12\x0f\n\x07webhook\x18\x08 \x01(\t\"7\n\nImportFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x03\x12\r\n\x05\x66ound\x18\x03 \x01(\x08\"\xc2\x01\n\x0cImportReport\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x02 \x01(\t\x12\x0c\n\x04user\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04\x66\x65\x65\x64\x18\x05 \x01(\t\x12\x0f\n\x07\x66ormats\x18\x06 \x03(\t\x12\x0c\n\x04rows\x18\x07 \x01(\x03\x12\x10\n\x08rejected\x18\x08 \x01(\x03\x12\x0f\n\x07\x63hanged\x18\t \x01(\x03\x12\r\n\x05notes\x18\n \x03(\t\"\x1e\n\x10GetImportRequest\x12\n\n\x02id\x18\x01 \x01(\t\"L\n\x12ListImportsRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"W\n\x13ListImportsResponse\x12\'\n\x07imports\x18\x01 \x03(\x0b\x32\x16.surto.v1.ImportReport\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"J\n\x15ListRejectionsRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"Z\n\x16ListRejectionsResponse\x12\'\n\nrejections\x18\x01 \x03(\x0b\x32\x13.surto.v1.Rejection\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"-\n\tRejection\x12\x10\n\x08position\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\xcc\x01\n\x07\x44\x61taset\x12\x0c\n\x04name\x18\x01 \x01(\t\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12$\n\x08holdings\x18\x03 \x01(\x0b\x32\x12.surto.v1.Holdings\x12-\n\x0b\x64\x65\x66initions\x18\x04 \x03(\x0b\x32\x18.surto.v1.CaseDefinition\x12\x0f\n\x07sources\x18\x05 \x03(\t\x12\r\n\x05\x63odes\x18\x06 \x03(\t\x12\r\n\x05wards\x18\x07 \x03(\t\"\x90\x01\n\x08Holdings\x12\x10\n\x08patients\x18\x01 \x01(\x03\x12\x12\n\nencounters\x18\x02 \x01(\x03\x12\x11\n\tdiagnoses\x18\x03 \x01(\x03\x12\x13\n\x0blab_results\x18\x04 \x01(\x03\x12\x16\n\x0enotified_cases\x18\x05 \x01(\x03\x12\x0c\n\x04\x62\x65\x64s\x18\x06 \x01(\x03\x12\x10\n\x08icu_beds\x18\x07 \x01(\x03\"k\n\x0e\x43\x61seDefinition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x63ode\x18\x02 \x03(\t\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x12\x19\n\x0c\x65pisode_days\x18\x04 \x01(\x03H\x00\x88\x01\x01\x42\x0f\n\r_episode_days\"!\n\x11GetDatasetRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"<\n\x13ListDatasetsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"T\n\x14ListDatasetsResponse\x12#\n\x08\x64\x61tasets\x18\x01 \x03(\x0b\x32\x11.surto.v1.Dataset\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"7\n\x14\x44\x65leteDatasetRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tkeep_jobs\x18\x02 \x01(\x08\"R\n\x11\x44\x65\x66ineCaseRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12,\n\ndefinition\x18\x02 \x01(\x0b\x32\x18.surto.v1.CaseDefinition\"n\n\x10GetSeriesRequest\x12&\n\tselection\x18\x01 \x01(\x0b\x32\x13.surto.v1.Selection\x12\x0f\n\x07\x63olumns\x18\x02 \x03(\t\x12\x10\n\x08suppress\x18\x03 \x01(\x03\x12\x0f\n\x07reports\x18\x04 \x01(\x08\"\x8e\x01\n\x06Series\x12!\n\x07\x63olumns\x18\x01 \x03(\x0b\x32\x10.surto.v1.Column\x12\x0c\n\x04\x64\x61ys\x18\x02 \x01(\x05\x12\x11\n\tlast_days\x18\x03 \x01(\x05\x12\r\n\x05notes\x18\x04 \x03(\t\x12\"\n\x07reports\x18\x05 \x03(\x0b\x32\x11.surto.v1.Reports\x12\r\n\x05\x61s_of\x18\x06 \x01(\t\"<\n\x12GetContactsRequest\x12&\n\tselection\x18\x01 \x01(\x0b\x32\x13.surto.v1.Selection\"T\n\x14GetPseudonymsRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x13\n\x0bidentifiers\x18\x02 \x03(\t\x12\x16\n\x0epatient_system\x18\x03 \x01(\t\"+\n\x15GetPseudonymsResponse\x12\x12\n\npseudonyms\x18\x01 \x03(\t2\x8d\x06\n\x0fHospitalService\x12\x32\n\x06Import\x12\x17.surto.v1.ImportRequest\x1a\r.surto.v1.Job(\x01\x12?\n\tGetImport\x12\x1a.surto.v1.GetImportRequest\x1a\x16.surto.v1.ImportReport\x12J\n\x0bListImports\x12\x1c.surto.v1.ListImportsRequest\x1a\x1d.surto.v1.ListImportsResponse\x12S\n\x0eListRejections\x12\x1f.surto.v1.ListRejectionsRequest\x1a .surto.v1.ListRejectionsResponse\x12<\n\nGetDataset\x12\x1b.surto.v1.GetDatasetRequest\x1a\x11.surto.v1.Dataset\x12M\n\x0cListDatasets\x12\x1d.surto.v1.ListDatasetsRequest\x1a\x1e.surto.v1.ListDatasetsResponse\x12G\n\rDeleteDataset\x12\x1e.surto.v1.DeleteDatasetRequest\x1a\x16.google.protobuf.Empty\x12\x41\n\nDefineCase\x12\x1b.surto.v1.DefineCaseRequest\x1a\x16.google.protobuf.Empty\x12\x39\n\tGetSeries\x12\x1a.surto.v1.GetSeriesRequest\x1a\x10.surto.v1.Series\x12>\n\x0bGetContacts\x12\x1c.surto.v1.GetContactsRequest\x1a\x11.surto.v1.Network\x12P\n\rGetPseudonyms\x12\x1e.surto.v1.GetPseudonymsRequest\x1a\x1f.surto.v1.GetPseudonymsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fsurto/v1/hospital_service.proto\x12\x08surto.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19surto/v1/column_map.proto\x1a\x12surto/v1/job.proto\x1a\x17surto/v1/language.proto\x1a\x16surto/v1/network.proto\x1a\x18surto/v1/selection.proto\x1a\x14surto/v1/table.proto\"R\n\rImportRequest\x12&\n\x05order\x18\x01 \x01(\x0b\x32\x15.surto.v1.ImportOrderH\x00\x12\x11\n\x07\x63ontent\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04part\"\xcf\x01\n\x0bImportOrder\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12#\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x14.surto.v1.ImportFile\x12\x0c\n\x04\x66\x65\x65\x64\x18\x03 \x01(\t\x12 \n\x03map\x18\x04 \x01(\x0b\x32\x13.surto.v1.ColumnMap\x12\x0f\n\x07replace\x18\x05 \x01(\x08\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12$\n\x08priority\x18\x07 \x01(\x0e\x32\x12.surto.v1.Priority\x12\x0f\n\x07webhook\x18\x08 \x01(\t\"7\n\nImportFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x03\x12\r\n\x05\x66ound\x18\x03 \x01(\x08\"\xef\x01\n\x0cImportReport\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x02 \x01(\t\x12\x0c\n\x04user\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04\x66\x65\x65\x64\x18\x05 \x01(\t\x12\x0f\n\x07\x66ormats\x18\x06 \x03(\t\x12\x0c\n\x04rows\x18\x07 \x01(\x03\x12\x10\n\x08rejected\x18\x08 \x01(\x03\x12\x0f\n\x07\x63hanged\x18\t \x01(\x03\x12\r\n\x05notes\x18\n \x03(\t\x12+\n\x0ctranslations\x18\x0b \x03(\x0b\x32\x15.surto.v1.Translation\"\x1e\n\x10GetImportRequest\x12\n\n\x02id\x18\x01 \x01(\t\"L\n\x12ListImportsRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"W\n\x13ListImportsResponse\x12\'\n\x07imports\x18\x01 \x03(\x0b\x32\x16.surto.v1.ImportReport\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"J\n\x15ListRejectionsRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"Z\n\x16ListRejectionsResponse\x12\'\n\nrejections\x18\x01 \x03(\x0b\x32\x13.surto.v1.Rejection\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"-\n\tRejection\x12\x10\n\x08position\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\xcc\x01\n\x07\x44\x61taset\x12\x0c\n\x04name\x18\x01 \x01(\t\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12$\n\x08holdings\x18\x03 \x01(\x0b\x32\x12.surto.v1.Holdings\x12-\n\x0b\x64\x65\x66initions\x18\x04 \x03(\x0b\x32\x18.surto.v1.CaseDefinition\x12\x0f\n\x07sources\x18\x05 \x03(\t\x12\r\n\x05\x63odes\x18\x06 \x03(\t\x12\r\n\x05wards\x18\x07 \x03(\t\"\x90\x01\n\x08Holdings\x12\x10\n\x08patients\x18\x01 \x01(\x03\x12\x12\n\nencounters\x18\x02 \x01(\x03\x12\x11\n\tdiagnoses\x18\x03 \x01(\x03\x12\x13\n\x0blab_results\x18\x04 \x01(\x03\x12\x16\n\x0enotified_cases\x18\x05 \x01(\x03\x12\x0c\n\x04\x62\x65\x64s\x18\x06 \x01(\x03\x12\x10\n\x08icu_beds\x18\x07 \x01(\x03\"k\n\x0e\x43\x61seDefinition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x63ode\x18\x02 \x03(\t\x12\x11\n\tconfirmed\x18\x03 \x01(\x08\x12\x19\n\x0c\x65pisode_days\x18\x04 \x01(\x03H\x00\x88\x01\x01\x42\x0f\n\r_episode_days\"!\n\x11GetDatasetRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"<\n\x13ListDatasetsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"T\n\x14ListDatasetsResponse\x12#\n\x08\x64\x61tasets\x18\x01 \x03(\x0b\x32\x11.surto.v1.Dataset\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"7\n\x14\x44\x65leteDatasetRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tkeep_jobs\x18\x02 \x01(\x08\"R\n\x11\x44\x65\x66ineCaseRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12,\n\ndefinition\x18\x02 \x01(\x0b\x32\x18.surto.v1.CaseDefinition\"n\n\x10GetSeriesRequest\x12&\n\tselection\x18\x01 \x01(\x0b\x32\x13.surto.v1.Selection\x12\x0f\n\x07\x63olumns\x18\x02 \x03(\t\x12\x10\n\x08suppress\x18\x03 \x01(\x03\x12\x0f\n\x07reports\x18\x04 \x01(\x08\"\xbb\x01\n\x06Series\x12!\n\x07\x63olumns\x18\x01 \x03(\x0b\x32\x10.surto.v1.Column\x12\x0c\n\x04\x64\x61ys\x18\x02 \x01(\x05\x12\x11\n\tlast_days\x18\x03 \x01(\x05\x12\r\n\x05notes\x18\x04 \x03(\t\x12\"\n\x07reports\x18\x05 \x03(\x0b\x32\x11.surto.v1.Reports\x12\r\n\x05\x61s_of\x18\x06 \x01(\t\x12+\n\x0ctranslations\x18\x07 \x03(\x0b\x32\x15.surto.v1.Translation\"<\n\x12GetContactsRequest\x12&\n\tselection\x18\x01 \x01(\x0b\x32\x13.surto.v1.Selection\"T\n\x14GetPseudonymsRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x13\n\x0bidentifiers\x18\x02 \x03(\t\x12\x16\n\x0epatient_system\x18\x03 \x01(\t\"+\n\x15GetPseudonymsResponse\x12\x12\n\npseudonyms\x18\x01 \x03(\t2\x8d\x06\n\x0fHospitalService\x12\x32\n\x06Import\x12\x17.surto.v1.ImportRequest\x1a\r.surto.v1.Job(\x01\x12?\n\tGetImport\x12\x1a.surto.v1.GetImportRequest\x1a\x16.surto.v1.ImportReport\x12J\n\x0bListImports\x12\x1c.surto.v1.ListImportsRequest\x1a\x1d.surto.v1.ListImportsResponse\x12S\n\x0eListRejections\x12\x1f.surto.v1.ListRejectionsRequest\x1a .surto.v1.ListRejectionsResponse\x12<\n\nGetDataset\x12\x1b.surto.v1.GetDatasetRequest\x1a\x11.surto.v1.Dataset\x12M\n\x0cListDatasets\x12\x1d.surto.v1.ListDatasetsRequest\x1a\x1e.surto.v1.ListDatasetsResponse\x12G\n\rDeleteDataset\x12\x1e.surto.v1.DeleteDatasetRequest\x1a\x16.google.protobuf.Empty\x12\x41\n\nDefineCase\x12\x1b.surto.v1.DefineCaseRequest\x1a\x16.google.protobuf.Empty\x12\x39\n\tGetSeries\x12\x1a.surto.v1.GetSeriesRequest\x1a\x10.surto.v1.Series\x12>\n\x0bGetContacts\x12\x1c.surto.v1.GetContactsRequest\x1a\x11.surto.v1.Network\x12P\n\rGetPseudonyms\x12\x1e.surto.v1.GetPseudonymsRequest\x1a\x1f.surto.v1.GetPseudonymsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'surto.v1.hospital_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_IMPORTREQUEST']._serialized_start=226
-  _globals['_IMPORTREQUEST']._serialized_end=308
-  _globals['_IMPORTORDER']._serialized_start=311
-  _globals['_IMPORTORDER']._serialized_end=518
-  _globals['_IMPORTFILE']._serialized_start=520
-  _globals['_IMPORTFILE']._serialized_end=575
-  _globals['_IMPORTREPORT']._serialized_start=578
-  _globals['_IMPORTREPORT']._serialized_end=772
-  _globals['_GETIMPORTREQUEST']._serialized_start=774
-  _globals['_GETIMPORTREQUEST']._serialized_end=804
-  _globals['_LISTIMPORTSREQUEST']._serialized_start=806
-  _globals['_LISTIMPORTSREQUEST']._serialized_end=882
-  _globals['_LISTIMPORTSRESPONSE']._serialized_start=884
-  _globals['_LISTIMPORTSRESPONSE']._serialized_end=971
-  _globals['_LISTREJECTIONSREQUEST']._serialized_start=973
-  _globals['_LISTREJECTIONSREQUEST']._serialized_end=1047
-  _globals['_LISTREJECTIONSRESPONSE']._serialized_start=1049
-  _globals['_LISTREJECTIONSRESPONSE']._serialized_end=1139
-  _globals['_REJECTION']._serialized_start=1141
-  _globals['_REJECTION']._serialized_end=1186
-  _globals['_DATASET']._serialized_start=1189
-  _globals['_DATASET']._serialized_end=1393
-  _globals['_HOLDINGS']._serialized_start=1396
-  _globals['_HOLDINGS']._serialized_end=1540
-  _globals['_CASEDEFINITION']._serialized_start=1542
-  _globals['_CASEDEFINITION']._serialized_end=1649
-  _globals['_GETDATASETREQUEST']._serialized_start=1651
-  _globals['_GETDATASETREQUEST']._serialized_end=1684
-  _globals['_LISTDATASETSREQUEST']._serialized_start=1686
-  _globals['_LISTDATASETSREQUEST']._serialized_end=1746
-  _globals['_LISTDATASETSRESPONSE']._serialized_start=1748
-  _globals['_LISTDATASETSRESPONSE']._serialized_end=1832
-  _globals['_DELETEDATASETREQUEST']._serialized_start=1834
-  _globals['_DELETEDATASETREQUEST']._serialized_end=1889
-  _globals['_DEFINECASEREQUEST']._serialized_start=1891
-  _globals['_DEFINECASEREQUEST']._serialized_end=1973
-  _globals['_GETSERIESREQUEST']._serialized_start=1975
-  _globals['_GETSERIESREQUEST']._serialized_end=2085
-  _globals['_SERIES']._serialized_start=2088
-  _globals['_SERIES']._serialized_end=2230
-  _globals['_GETCONTACTSREQUEST']._serialized_start=2232
-  _globals['_GETCONTACTSREQUEST']._serialized_end=2292
-  _globals['_GETPSEUDONYMSREQUEST']._serialized_start=2294
-  _globals['_GETPSEUDONYMSREQUEST']._serialized_end=2378
-  _globals['_GETPSEUDONYMSRESPONSE']._serialized_start=2380
-  _globals['_GETPSEUDONYMSRESPONSE']._serialized_end=2423
-  _globals['_HOSPITALSERVICE']._serialized_start=2426
-  _globals['_HOSPITALSERVICE']._serialized_end=3207
+  _globals['_IMPORTREQUEST']._serialized_start=251
+  _globals['_IMPORTREQUEST']._serialized_end=333
+  _globals['_IMPORTORDER']._serialized_start=336
+  _globals['_IMPORTORDER']._serialized_end=543
+  _globals['_IMPORTFILE']._serialized_start=545
+  _globals['_IMPORTFILE']._serialized_end=600
+  _globals['_IMPORTREPORT']._serialized_start=603
+  _globals['_IMPORTREPORT']._serialized_end=842
+  _globals['_GETIMPORTREQUEST']._serialized_start=844
+  _globals['_GETIMPORTREQUEST']._serialized_end=874
+  _globals['_LISTIMPORTSREQUEST']._serialized_start=876
+  _globals['_LISTIMPORTSREQUEST']._serialized_end=952
+  _globals['_LISTIMPORTSRESPONSE']._serialized_start=954
+  _globals['_LISTIMPORTSRESPONSE']._serialized_end=1041
+  _globals['_LISTREJECTIONSREQUEST']._serialized_start=1043
+  _globals['_LISTREJECTIONSREQUEST']._serialized_end=1117
+  _globals['_LISTREJECTIONSRESPONSE']._serialized_start=1119
+  _globals['_LISTREJECTIONSRESPONSE']._serialized_end=1209
+  _globals['_REJECTION']._serialized_start=1211
+  _globals['_REJECTION']._serialized_end=1256
+  _globals['_DATASET']._serialized_start=1259
+  _globals['_DATASET']._serialized_end=1463
+  _globals['_HOLDINGS']._serialized_start=1466
+  _globals['_HOLDINGS']._serialized_end=1610
+  _globals['_CASEDEFINITION']._serialized_start=1612
+  _globals['_CASEDEFINITION']._serialized_end=1719
+  _globals['_GETDATASETREQUEST']._serialized_start=1721
+  _globals['_GETDATASETREQUEST']._serialized_end=1754
+  _globals['_LISTDATASETSREQUEST']._serialized_start=1756
+  _globals['_LISTDATASETSREQUEST']._serialized_end=1816
+  _globals['_LISTDATASETSRESPONSE']._serialized_start=1818
+  _globals['_LISTDATASETSRESPONSE']._serialized_end=1902
+  _globals['_DELETEDATASETREQUEST']._serialized_start=1904
+  _globals['_DELETEDATASETREQUEST']._serialized_end=1959
+  _globals['_DEFINECASEREQUEST']._serialized_start=1961
+  _globals['_DEFINECASEREQUEST']._serialized_end=2043
+  _globals['_GETSERIESREQUEST']._serialized_start=2045
+  _globals['_GETSERIESREQUEST']._serialized_end=2155
+  _globals['_SERIES']._serialized_start=2158
+  _globals['_SERIES']._serialized_end=2345
+  _globals['_GETCONTACTSREQUEST']._serialized_start=2347
+  _globals['_GETCONTACTSREQUEST']._serialized_end=2407
+  _globals['_GETPSEUDONYMSREQUEST']._serialized_start=2409
+  _globals['_GETPSEUDONYMSREQUEST']._serialized_end=2493
+  _globals['_GETPSEUDONYMSRESPONSE']._serialized_start=2495
+  _globals['_GETPSEUDONYMSRESPONSE']._serialized_end=2538
+  _globals['_HOSPITALSERVICE']._serialized_start=2541
+  _globals['_HOSPITALSERVICE']._serialized_end=3322
 # @@protoc_insertion_point(module_scope)

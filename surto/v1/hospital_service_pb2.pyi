@@ -10,6 +10,7 @@ from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from surto.v1 import column_map_pb2 as _column_map_pb2
 from surto.v1 import job_pb2 as _job_pb2
+from surto.v1 import language_pb2 as _language_pb2
 from surto.v1 import selection_pb2 as _selection_pb2
 from surto.v1 import table_pb2 as _table_pb2
 import builtins as _builtins
@@ -153,6 +154,7 @@ class ImportReport(_message.Message):
     REJECTED_FIELD_NUMBER: _builtins.int
     CHANGED_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """The same as its job's, if it had one."""
     dataset: _builtins.str
@@ -179,6 +181,10 @@ class ImportReport(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was assumed, passed over or merged."""
 
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The notes in each language."""
+
     def __init__(
         self,
         *,
@@ -192,10 +198,11 @@ class ImportReport(_message.Message):
         rejected: _builtins.int = ...,
         changed: _builtins.int = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "dataset", b"dataset", "feed", b"feed", "formats", b"formats", "id", b"id", "notes", b"notes", "rejected", b"rejected", "rows", b"rows", "time", b"time", "user", b"user"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "dataset", b"dataset", "feed", b"feed", "formats", b"formats", "id", b"id", "notes", b"notes", "rejected", b"rejected", "rows", b"rows", "time", b"time", "translations", b"translations", "user", b"user"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -689,6 +696,7 @@ class Series(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     REPORTS_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     days: _builtins.int
     """The length of a row: 1 or 7."""
     last_days: _builtins.int
@@ -709,6 +717,10 @@ class Series(_message.Message):
     def reports(self) -> _containers.RepeatedCompositeFieldContainer[_table_pb2.Reports]:
         """If they were asked for: one for each column whose records have report dates."""
 
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The notes in each language."""
+
     def __init__(
         self,
         *,
@@ -718,10 +730,11 @@ class Series(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         reports: _abc.Iterable[_table_pb2.Reports] | None = ...,
         as_of: _builtins.str = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "columns", b"columns", "days", b"days", "last_days", b"last_days", "notes", b"notes", "reports", b"reports"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "columns", b"columns", "days", b"days", "last_days", b"last_days", "notes", b"notes", "reports", b"reports", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from surto.v1 import language_pb2 as _language_pb2
 from surto.v1 import scenario_pb2 as _scenario_pb2
 import builtins as _builtins
 import sys
@@ -241,19 +242,25 @@ class Failure(_message.Message):
 
     SCENARIO_AT_FAULT_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     scenario_at_fault: _builtins.bool
     """Whether the scenario is at fault, so that running it again cannot help."""
     message: _builtins.str
     """What went wrong, in plain words."""
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The message in each language, if it has translations."""
+
     def __init__(
         self,
         *,
         scenario_at_fault: _builtins.bool = ...,
         message: _builtins.str = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "scenario_at_fault", b"scenario_at_fault"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "scenario_at_fault", b"scenario_at_fault", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -38,6 +38,7 @@ class Model(_message.Message):
     GROUPS_FIELD_NUMBER: _builtins.int
     TRAITS_FIELD_NUMBER: _builtins.int
     PEOPLE_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
     preset: _builtins.str
     """A built-in model to start from. The other fields override it, entry by entry."""
     stages: _builtins.int
@@ -84,6 +85,10 @@ class Model(_message.Message):
     def people(self) -> _table_pb2.Source:
         """A table with a row for each person, for traits to read. With any other number of rows, they are drawn from."""
 
+    @_builtins.property
+    def labels(self) -> _containers.RepeatedCompositeFieldContainer[Global___Label]:
+        """What reports call the compartments, parameters, flows, states and outputs, and their units."""
+
     def __init__(
         self,
         *,
@@ -100,16 +105,47 @@ class Model(_message.Message):
         groups: Global___Groups | None = ...,
         traits: _abc.Iterable[Global___Trait] | None = ...,
         people: _table_pb2.Source | None = ...,
+        labels: _abc.Iterable[Global___Label] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "groups", b"groups", "people", b"people", "stages", b"stages"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "compartments", b"compartments", "description", b"description", "events", b"events", "flows", b"flows", "groups", b"groups", "infected", b"infected", "outputs", b"outputs", "parameters", b"parameters", "people", b"people", "preset", b"preset", "stages", b"stages", "states", b"states", "traits", b"traits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stages", b"_stages", "compartments", b"compartments", "description", b"description", "events", b"events", "flows", b"flows", "groups", b"groups", "infected", b"infected", "labels", b"labels", "outputs", b"outputs", "parameters", b"parameters", "people", b"people", "preset", b"preset", "stages", b"stages", "states", b"states", "traits", b"traits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stages: _TypeAlias = _typing.Literal["stages"]  # noqa: Y015
     _WhichOneofArgType__stages: _TypeAlias = _typing.Literal["_stages", b"_stages"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stages) -> _WhichOneofReturnType__stages | None: ...
 
 Global___Model: _TypeAlias = Model  # noqa: Y015
+
+@_typing.final
+class Label(_message.Message):
+    """How reports show one of a model's names. It changes no number and no key of a result."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The name of a compartment, parameter, flow, state or output."""
+    label: _builtins.str
+    """A few words, such as "Ward beds"."""
+    unit: _builtins.str
+    """What it is counted in, such as "beds" or "per day"."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        label: _builtins.str = ...,
+        unit: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "name", b"name", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Label: _TypeAlias = Label  # noqa: Y015
 
 @_typing.final
 class Trait(_message.Message):

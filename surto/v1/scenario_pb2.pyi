@@ -80,6 +80,7 @@ class Scenario(_message.Message):
     NETWORK_FIELD_NUMBER: _builtins.int
     RULE_BASE_FIELD_NUMBER: _builtins.int
     FROM_FIT_FIELD_NUMBER: _builtins.int
+    LANGUAGE_FIELD_NUMBER: _builtins.int
     SIMULATE_FIELD_NUMBER: _builtins.int
     FIT_FIELD_NUMBER: _builtins.int
     ANALYSE_FIELD_NUMBER: _builtins.int
@@ -105,6 +106,8 @@ class Scenario(_message.Message):
     """What the scenario is for, in words."""
     seed: _builtins.int
     """Keys every random stream. Drawn and recorded when absent."""
+    language: _forecast_pb2.Language.ValueType
+    """The language of the findings, warnings, errors and report. A result can be shown in the other one later."""
     @_builtins.property
     def model(self) -> _model_pb2.Model:
         """The model."""
@@ -205,6 +208,7 @@ class Scenario(_message.Message):
         network: _network_pb2.Network | None = ...,
         rule_base: _fuzzy_pb2.RuleBase | None = ...,
         from_fit: _fit_pb2.FromFit | None = ...,
+        language: _forecast_pb2.Language.ValueType = ...,
         simulate: _simulate_pb2.Simulate | None = ...,
         fit: _fit_pb2.Fit | None = ...,
         analyse: _analyse_pb2.Analyse | None = ...,
@@ -225,7 +229,7 @@ class Scenario(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "expectation", b"expectation", "fit", b"fit", "forecast", b"forecast", "format", b"format", "from_fit", b"from_fit", "immunise", b"immunise", "infer", b"infer", "model", b"model", "network", b"network", "pfuzzy", b"pfuzzy", "reproduction", b"reproduction", "rule_base", b"rule_base", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "situation", b"situation", "study", b"study", "time", b"time", "zadeh", b"zadeh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "description", b"description", "expectation", b"expectation", "fit", b"fit", "forecast", b"forecast", "format", b"format", "from_fit", b"from_fit", "immunise", b"immunise", "infer", b"infer", "model", b"model", "name", b"name", "network", b"network", "pfuzzy", b"pfuzzy", "reproduction", b"reproduction", "rule_base", b"rule_base", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "situation", b"situation", "study", b"study", "time", b"time", "zadeh", b"zadeh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format", b"_format", "_seed", b"_seed", "analyse", b"analyse", "automaton", b"automaton", "cities", b"cities", "compare", b"compare", "control", b"control", "describe", b"describe", "description", b"description", "expectation", b"expectation", "fit", b"fit", "forecast", b"forecast", "format", b"format", "from_fit", b"from_fit", "immunise", b"immunise", "infer", b"infer", "language", b"language", "model", b"model", "name", b"name", "network", b"network", "pfuzzy", b"pfuzzy", "reproduction", b"reproduction", "rule_base", b"rule_base", "seed", b"seed", "sensitivity", b"sensitivity", "simulate", b"simulate", "situation", b"situation", "study", b"study", "time", b"time", "zadeh", b"zadeh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format: _TypeAlias = _typing.Literal["format"]  # noqa: Y015
     _WhichOneofArgType__format: _TypeAlias = _typing.Literal["_format", b"_format"]  # noqa: Y015

@@ -22,11 +22,12 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from surto.v1 import language_pb2 as surto_dot_v1_dot_language__pb2
 from surto.v1 import selection_pb2 as surto_dot_v1_dot_selection__pb2
 from surto.v1 import spelling_pb2 as surto_dot_v1_dot_spelling__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14surto/v1/table.proto\x12\x08surto.v1\x1a\x18surto/v1/selection.proto\x1a\x17surto/v1/spelling.proto\"\x89\x01\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x07numbers\x18\x02 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x12 \n\x05texts\x18\x03 \x01(\x0b\x32\x0f.surto.v1.TextsH\x00\x12 \n\x05\x66lags\x18\x04 \x01(\x0b\x32\x0f.surto.v1.FlagsH\x00\x42\x07\n\x05\x63\x65lls\"\x1f\n\x07Numbers\x12\x14\n\x06values\x18\x01 \x03(\x01\x42\x04\xc8\xf3\x18\x03\"\x1d\n\x05Texts\x12\x14\n\x06values\x18\x01 \x03(\tB\x04\xc8\xf3\x18\x03\"\x17\n\x05\x46lags\x12\x0e\n\x06values\x18\x01 \x03(\x08\"\xbd\x03\n\x06Source\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\'\n\x07\x63olumns\x18\x02 \x03(\x0b\x32\x10.surto.v1.ColumnB\x04\xc8\xf3\x18\x01\x12\x0e\n\x06origin\x18\x03 \x01(\t\x12\r\n\x05notes\x18\x04 \x03(\t\x12\x0c\n\x04time\x18\x05 \x01(\t\x12\x0e\n\x06\x63olumn\x18\x06 \x01(\t\x12\x13\n\x0binterpolate\x18\x07 \x01(\x08\x12\"\n\x07\x63ombine\x18\x08 \x01(\x0e\x32\x11.surto.v1.Combine\x12\x10\n\x08\x65ncoding\x18\t \x01(\t\x12\x11\n\tdelimiter\x18\n \x01(\t\x12\x0f\n\x07\x64\x65\x63imal\x18\x0b \x01(\t\x12\r\n\x05\x64\x61tes\x18\x0c \x01(\t\x12\r\n\x05sheet\x18\r \x01(\t\x12\x0c\n\x04\x64\x61sh\x18\x0e \x01(\t\x12$\n\x07\x64\x61taset\x18\x0f \x01(\x0b\x32\x13.surto.v1.Selection\x12%\n\x08selected\x18\x10 \x01(\x0b\x32\x13.surto.v1.Selection\x12\x0c\n\x04\x64\x61ys\x18\x11 \x01(\x03\x12\x10\n\x08reported\x18\x12 \x01(\t\x12\r\n\x05\x61s_of\x18\x13 \x01(\t\x12(\n\x07reports\x18\x14 \x03(\x0b\x32\x11.surto.v1.ReportsB\x04\xc8\xf3\x18\x01\"G\n\x07Reports\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61te\x18\x02 \x03(\t\x12\x10\n\x08reported\x18\x03 \x03(\t\x12\x0e\n\x06\x63hange\x18\x04 \x03(\x01*E\n\x07\x43ombine\x12\x17\n\x13\x43OMBINE_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x43OMBINE_SUM\x10\x01\x12\x10\n\x0c\x43OMBINE_MEAN\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14surto/v1/table.proto\x12\x08surto.v1\x1a\x17surto/v1/language.proto\x1a\x18surto/v1/selection.proto\x1a\x17surto/v1/spelling.proto\"\x89\x01\n\x06\x43olumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x07numbers\x18\x02 \x01(\x0b\x32\x11.surto.v1.NumbersH\x00\x12 \n\x05texts\x18\x03 \x01(\x0b\x32\x0f.surto.v1.TextsH\x00\x12 \n\x05\x66lags\x18\x04 \x01(\x0b\x32\x0f.surto.v1.FlagsH\x00\x42\x07\n\x05\x63\x65lls\"\x1f\n\x07Numbers\x12\x14\n\x06values\x18\x01 \x03(\x01\x42\x04\xc8\xf3\x18\x03\"\x1d\n\x05Texts\x12\x14\n\x06values\x18\x01 \x03(\tB\x04\xc8\xf3\x18\x03\"\x17\n\x05\x46lags\x12\x0e\n\x06values\x18\x01 \x03(\x08\"\xea\x03\n\x06Source\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\'\n\x07\x63olumns\x18\x02 \x03(\x0b\x32\x10.surto.v1.ColumnB\x04\xc8\xf3\x18\x01\x12\x0e\n\x06origin\x18\x03 \x01(\t\x12\r\n\x05notes\x18\x04 \x03(\t\x12\x0c\n\x04time\x18\x05 \x01(\t\x12\x0e\n\x06\x63olumn\x18\x06 \x01(\t\x12\x13\n\x0binterpolate\x18\x07 \x01(\x08\x12\"\n\x07\x63ombine\x18\x08 \x01(\x0e\x32\x11.surto.v1.Combine\x12\x10\n\x08\x65ncoding\x18\t \x01(\t\x12\x11\n\tdelimiter\x18\n \x01(\t\x12\x0f\n\x07\x64\x65\x63imal\x18\x0b \x01(\t\x12\r\n\x05\x64\x61tes\x18\x0c \x01(\t\x12\r\n\x05sheet\x18\r \x01(\t\x12\x0c\n\x04\x64\x61sh\x18\x0e \x01(\t\x12$\n\x07\x64\x61taset\x18\x0f \x01(\x0b\x32\x13.surto.v1.Selection\x12%\n\x08selected\x18\x10 \x01(\x0b\x32\x13.surto.v1.Selection\x12\x0c\n\x04\x64\x61ys\x18\x11 \x01(\x03\x12\x10\n\x08reported\x18\x12 \x01(\t\x12\r\n\x05\x61s_of\x18\x13 \x01(\t\x12(\n\x07reports\x18\x14 \x03(\x0b\x32\x11.surto.v1.ReportsB\x04\xc8\xf3\x18\x01\x12+\n\x0ctranslations\x18\x15 \x03(\x0b\x32\x15.surto.v1.Translation\"G\n\x07Reports\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61te\x18\x02 \x03(\t\x12\x10\n\x08reported\x18\x03 \x03(\t\x12\x0e\n\x06\x63hange\x18\x04 \x03(\x01*E\n\x07\x43ombine\x12\x17\n\x13\x43OMBINE_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x43OMBINE_SUM\x10\x01\x12\x10\n\x0c\x43OMBINE_MEAN\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,18 +42,18 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOURCE'].fields_by_name['columns']._serialized_options = b'\310\363\030\001'
   _globals['_SOURCE'].fields_by_name['reports']._loaded_options = None
   _globals['_SOURCE'].fields_by_name['reports']._serialized_options = b'\310\363\030\001'
-  _globals['_COMBINE']._serialized_start=835
-  _globals['_COMBINE']._serialized_end=904
-  _globals['_COLUMN']._serialized_start=86
-  _globals['_COLUMN']._serialized_end=223
-  _globals['_NUMBERS']._serialized_start=225
-  _globals['_NUMBERS']._serialized_end=256
-  _globals['_TEXTS']._serialized_start=258
-  _globals['_TEXTS']._serialized_end=287
-  _globals['_FLAGS']._serialized_start=289
-  _globals['_FLAGS']._serialized_end=312
-  _globals['_SOURCE']._serialized_start=315
-  _globals['_SOURCE']._serialized_end=760
-  _globals['_REPORTS']._serialized_start=762
-  _globals['_REPORTS']._serialized_end=833
+  _globals['_COMBINE']._serialized_start=905
+  _globals['_COMBINE']._serialized_end=974
+  _globals['_COLUMN']._serialized_start=111
+  _globals['_COLUMN']._serialized_end=248
+  _globals['_NUMBERS']._serialized_start=250
+  _globals['_NUMBERS']._serialized_end=281
+  _globals['_TEXTS']._serialized_start=283
+  _globals['_TEXTS']._serialized_end=312
+  _globals['_FLAGS']._serialized_start=314
+  _globals['_FLAGS']._serialized_end=337
+  _globals['_SOURCE']._serialized_start=340
+  _globals['_SOURCE']._serialized_end=830
+  _globals['_REPORTS']._serialized_start=832
+  _globals['_REPORTS']._serialized_end=903
 # @@protoc_insertion_point(module_scope)

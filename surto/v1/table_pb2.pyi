@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from surto.v1 import language_pb2 as _language_pb2
 from surto.v1 import selection_pb2 as _selection_pb2
 import builtins as _builtins
 import sys
@@ -186,6 +187,7 @@ class Source(_message.Message):
     REPORTED_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
     REPORTS_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     file: _builtins.str
     """A CSV, TSV or xlsx file, gzipped or not, relative to the scenario file."""
     origin: _builtins.str
@@ -240,6 +242,10 @@ class Source(_message.Message):
     def reports(self) -> _containers.RepeatedCompositeFieldContainer[Global___Reports]:
         """When the values in `columns` became known. A dataset sets it, in place of `reported`."""
 
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The notes in each language."""
+
     def __init__(
         self,
         *,
@@ -263,10 +269,11 @@ class Source(_message.Message):
         reported: _builtins.str = ...,
         as_of: _builtins.str = ...,
         reports: _abc.Iterable[Global___Reports] | None = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["dataset", b"dataset", "selected", b"selected"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "column", b"column", "columns", b"columns", "combine", b"combine", "dash", b"dash", "dataset", b"dataset", "dates", b"dates", "days", b"days", "decimal", b"decimal", "delimiter", b"delimiter", "encoding", b"encoding", "file", b"file", "interpolate", b"interpolate", "notes", b"notes", "origin", b"origin", "reported", b"reported", "reports", b"reports", "selected", b"selected", "sheet", b"sheet", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "column", b"column", "columns", b"columns", "combine", b"combine", "dash", b"dash", "dataset", b"dataset", "dates", b"dates", "days", b"days", "decimal", b"decimal", "delimiter", b"delimiter", "encoding", b"encoding", "file", b"file", "interpolate", b"interpolate", "notes", b"notes", "origin", b"origin", "reported", b"reported", "reports", b"reports", "selected", b"selected", "sheet", b"sheet", "time", b"time", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

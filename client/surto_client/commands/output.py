@@ -154,10 +154,10 @@ def _print_findings(result: "Result") -> None:
 
 def _print_tables(result: "Result") -> None:
     """Prints the summary and the start of each main table, with blank lines between them."""
-    from surto.reports.digest import LEADING, digest, text_rows
+    from surto.reports.digest import digest, text_rows
 
     tables = list(digest(result))
-    for name in (*LEADING, "forecast"):
+    for name in ("equilibria", "pulses", "chosen", "inference", "forecast"):
         if name in result.tables:
             header_and_rows = text_rows(result.tables[name])[: 1 + _SHOWN_ROWS]
             tables.append([row[:_SHOWN_COLUMNS] for row in header_and_rows])

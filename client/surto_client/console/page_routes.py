@@ -8,13 +8,13 @@ from typing import Any, Literal
 from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse
 
-from surto.language import catalogue
+from surto.language.catalogue import catalogue
 from surto.studies.core.registry import STUDIES
 
 STATIC_FOLDER = Path(__file__).with_name("static")
 _SHARED_SCRIPTS = {
     "plotly.js": files("plotly") / "package_data/plotly.min.js",
-    "locales.js": files("surto.reports") / "locales.js",
+    "plots.js": files("surto.reports") / "plots.js",
     "player.js": files("surto.reports") / "player.js",
 }
 
@@ -28,7 +28,7 @@ def get_page() -> Response:
 
 
 @router.get("/static/shared/{name}")
-def get_shared_script(name: Literal["plotly.js", "locales.js", "player.js"]) -> Response:
+def get_shared_script(name: Literal["plotly.js", "plots.js", "player.js"]) -> Response:
     """One of the scripts that the console shares with reports."""
     return FileResponse(str(_SHARED_SCRIPTS[name]), media_type="text/javascript")
 
@@ -36,7 +36,7 @@ def get_shared_script(name: Literal["plotly.js", "locales.js", "player.js"]) -> 
 @router.get("/static/languages/{language}")
 def get_translations(language: str) -> Response:
     """A language's translations, by their English text."""
-    return Response(json.dumps(catalogue(language)), media_type="application/json")
+    return Response(json.dumps(getattr(catalogue(language), "_catalog", {})), media_type="application/json")
 
 
 @router.get("/static/studies")

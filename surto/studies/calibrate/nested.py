@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from surto.arrays import Array
+from surto.language.text import from_languages, in_all_languages
 from surto.monitor import Monitor
 from surto.result_data import ResultData
 from surto.studies.core.study import Study, as_array
@@ -37,7 +38,8 @@ def encode_result(result: ResultData) -> Array:
     kinds = {}
     for name, table in result.tables.items():
         kinds[name] = {key: column.dtype.kind for key, column in table.items()}
-    return as_array(result.to_dict() | {"kinds": kinds})
+    warnings = [in_all_languages(warning) for warning in result.warnings]
+    return as_array(result.to_dict() | {"kinds": kinds, "warnings": warnings})
 
 
 def decode_result(encoded: Array) -> ResultData:
@@ -47,4 +49,5 @@ def decode_result(encoded: Array) -> ResultData:
     for name, table in plain["tables"].items():
         kinds = plain["kinds"][name]
         tables[name] = {key: np.array(column, _COLUMN_TYPES[kinds[key]]) for key, column in table.items()}
-    return ResultData(plain["summary"], tables, plain["warnings"], plain["provenance"])
+    warnings: list[str] = [from_languages(warning) for warning in plain["warnings"]]
+    return ResultData(plain["summary"], tables, warnings, plain["provenance"])

@@ -6,6 +6,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.engines.options import StochasticOptions
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.model import Flow, Model
 from surto.studies.core.engines import ENGINES, EngineSpec, Feature, Mixing
 
@@ -29,7 +30,9 @@ def require_honoured(options: StochasticOptions, model: Model, start: Floats) ->
 
 def cannot_honour(engine: EngineSpec, what: str, place: str, advice: str) -> ScenarioError:
     """The error for something that an engine cannot do."""
-    return ScenarioError(f"the engine {engine.name} cannot honour {what}; {advice}", place)
+    return ScenarioError(
+        tr("the engine {name} cannot honour {what}; {advice}", name=engine.name, what=what, advice=advice), place
+    )
 
 
 def _features_of(model: Model) -> Iterator[tuple[Feature, str]]:
@@ -72,30 +75,39 @@ def _advice(engine: EngineSpec, feature: Feature, model: Model) -> str:
         if other.is_stochastic and other.mixing is Mixing.WELL_MIXED and needed <= other.features
     ]
     if not able:
-        return "remove it"
+        return tr("remove it")
     *others, last = able
-    return f"use {', '.join(others)} or {last}" if others else f"use {last}"
+    return tr("use {names} or {last}", names=", ".join(others), last=last) if others else tr("use {last}", last=last)
 
 
 def _require_room_for_individuals(model: Model, start: Floats) -> None:
     compartments = len(model.compartments)
-    limits.require_within(compartments, limits.INDIVIDUAL_COMPARTMENTS, "compartments", "model.compartments")
+    limits.require_within(compartments, limits.INDIVIDUAL_COMPARTMENTS, tr("compartments"), "model.compartments")
     values_each = len(model.traits) + 3
     most = min(limits.INDIVIDUALS, limits.INDIVIDUAL_VALUES // values_each)
-    limits.require_within(start[:compartments].sum(), most, "individuals", "model.compartments", "use tau_leap")
+    limits.require_within(
+        start[:compartments].sum(), most, tr("individuals"), "model.compartments", tr("use {last}", last="tau_leap")
+    )
 
 
 def _require_meetings_fit(engine: EngineSpec, meeting: str, model: Model, flow: Flow) -> None:
     """Explicit meetings, on a grid or at random, need to know what each single case contributes to a flow."""
     is_explicit = engine.mixing is Mixing.GRID or meeting != "mean_field"
     if is_explicit and flow.infectious and not flow.weights:
-        raise cannot_honour(engine, "groups in this way", "model.groups", "use individual with meeting: mean_field")
+        raise cannot_honour(
+            engine, tr("groups in this way"), "model.groups", tr("use individual with meeting: mean_field")
+        )
     if is_explicit and flow.weights and not flow.per_individual:
-        raise cannot_honour(engine, 'a total with "by" in this way', flow.place, "use rate")
+        raise cannot_honour(engine, tr('a total with "by" in this way'), flow.place, tr("use rate"))
     if flow.among and meeting != "mean_field":
-        raise cannot_honour(engine, f'"among" with meeting: {meeting}', flow.place, "use mean_field")
+        raise cannot_honour(
+            engine,
+            tr('"among" with meeting: {meeting}', meeting=meeting),
+            flow.place,
+            tr("use {last}", last="mean_field"),
+        )
     timers = [name for name, trait in model.traits.items() if trait.distribution == "time_in_state"]
     weighs_by_timer = any(weight.uses(timers) for _, weight in flow.weights)
     if len(timers) > 1 or (is_explicit and weighs_by_timer):
-        what = "time_in_state twice, or in a weight in this way"
-        raise cannot_honour(engine, what, model.places[timers[-1]], "use it once, with mean_field")
+        what = tr("time_in_state twice, or in a weight in this way")
+        raise cannot_honour(engine, what, model.places[timers[-1]], tr("use it once, with mean_field"))

@@ -10,6 +10,7 @@ from enum import Enum
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from surto.language.text import tr
 from surto.scenario.schema import word_of
 from surto.studies.core import costs
 from surto.v1.fit_pb2 import Fit
@@ -22,18 +23,18 @@ if TYPE_CHECKING:
 class Feature(Enum):
     """A part of the model language that only some engines support. Its value is its name in messages."""
 
-    STATES = "states"
-    GROUPS = "groups"
-    TRAITS = "traits and dwell times"
+    STATES = tr("states")
+    GROUPS = tr("groups")
+    TRAITS = tr("traits and dwell times")
     AMONG = '"among"'
-    COMPOUND_CHANGES = "a change that is not one individual's move, birth or death"
-    SETTING_COMPARTMENTS = "setting a compartment"
+    COMPOUND_CHANGES = tr("a change that is not one individual's move, birth or death")
+    SETTING_COMPARTMENTS = tr("setting a compartment")
 
 
 class Mixing(Enum):
     """Who can meet whom."""
 
-    WELL_MIXED = "well mixed"
+    WELL_MIXED = "well mixed"  # Not translated: only the manual shows it.
     GRID = "grid"
     NETWORK = "network"
 
@@ -84,8 +85,8 @@ STOCHASTIC_OPTIONS = _COMMON_OPTIONS | {"replicates", "outbreak_size"}
 _GRID_OPTIONS = frozenset({"size", "cell_shape", "neighbourhood", "radius", "edges", "start", "regions", "frames"})
 # What an engine can do with the count of each compartment alone.
 _COUNT_FEATURES = frozenset({Feature.GROUPS, Feature.AMONG, Feature.COMPOUND_CHANGES, Feature.SETTING_COMPARTMENTS})
-_USE_MOVE = {Feature.SETTING_COMPARTMENTS: "use move, which says who comes or goes"}
-WITHOUT_NETWORK = "remove it, or simulate with another engine and no network"
+_USE_MOVE = {Feature.SETTING_COMPARTMENTS: tr("use move, which says who comes or goes")}
+WITHOUT_NETWORK = tr("remove it, or simulate with another engine and no network")
 
 _SPECS = (
     EngineSpec(
@@ -137,7 +138,7 @@ _SPECS = (
         seconds=costs.stepped_seconds,
         factory="surto.engines.agents.simulator:Agents",
         mixing=Mixing.GRID,
-        advice=_USE_MOVE | {Feature.GROUPS: "use regions, or individual"},
+        advice=_USE_MOVE | {Feature.GROUPS: tr("use regions, or individual")},
     ),
     EngineSpec(
         name="network",

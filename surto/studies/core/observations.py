@@ -8,6 +8,8 @@ import numpy as np
 from surto.arrays import Floats, Ints, Table
 from surto.clock import SECONDS, Clock
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.sending import add_notes, notes_of
+from surto.language.text import located, tr
 from surto.model.model import Model
 from surto.scenario.context import ModelContext
 from surto.scenario.report_dates import known_table
@@ -39,8 +41,11 @@ class Observations:
 def require_variable(model: Model, name: str, place: str) -> None:
     """Raises ScenarioError unless the model reports a variable of this name."""
     if name not in model.reported:
-        advice = "list it under model.outputs" if name in model.places else remedy(name, model.reported)
-        raise ScenarioError(f"{quote(name)} is not a compartment, state, output or named flow; {advice}", place)
+        advice = tr("list it under model.outputs") if name in model.places else remedy(name, model.reported)
+        raise ScenarioError(
+            tr("{name} is not a compartment, state, output or named flow; {advice}", name=quote(name), advice=advice),
+            place,
+        )
 
 
 def read_observations(
@@ -55,7 +60,9 @@ def read_observations(
     clock = context.clock
     data_place = f"{place}.data"
     if not observe:
-        raise ScenarioError("say which column measures which variable, as in observe: {I: in_bed}", f"{place}.observe")
+        raise ScenarioError(
+            tr("say which column measures which variable, as in observe: {{I: in_bed}}"), f"{place}.observe"
+        )
     refuse_keys(source, {"column", "interpolate"}, data_place)
     columns = dict(sorted((entry.name, entry.column or entry.name) for entry in observe))
     for name in columns:
@@ -66,7 +73,7 @@ def read_observations(
     rows = timed_rows(source, list(columns.values()), clock, data_place)
 
     if source.days < 0 or (source.days and period):
-        raise ScenarioError("give a positive number of days, and no period beside it", f"{data_place}.days")
+        raise ScenarioError(tr("give a positive number of days, and no period beside it"), f"{data_place}.days")
     row_length = source.days * SECONDS["day"] / SECONDS[clock.unit]
     has_counts = bool(is_count.any())
     if has_counts and not period:
@@ -81,19 +88,28 @@ def read_observations(
         raise outside_run_error(rows.times, clock, data_place)
     is_missing = is_inside & np.isnan(rows.values)
     is_too_early = is_inside & ~is_missing & is_count & (times - span < -slack)
-    unused = (
-        (~is_inside.any(axis=1), f"row(s) fall outside the run from 0 to {clock.end:g}, and are not used"),
-        (is_missing, "value(s) are missing, and are skipped"),
-        (is_too_early, f"count(s) are for a period of {span:g} that starts before t = 0, and are not used"),
-    )
-    notes = list(source.notes)
-    notes += [f"{cells.sum()} {why}" for cells, why in unused if cells.any()]
-    context.warnings.extend(f"{data_place}: {note}" for note in notes)
+    notes = notes_of(source)
+    outside = np.sum(~is_inside.any(axis=1))
+    if outside:
+        note = tr(
+            "{count} row(s) fall outside the run from 0 to {end:g}, and are not used", count=outside, end=clock.end
+        )
+        notes.append(note)
+    if is_missing.any():
+        notes.append(tr("{count} value(s) are missing, and are skipped", count=is_missing.sum()))
+    if is_too_early.any():
+        note = tr(
+            "{count} count(s) are for a period of {span:g} that starts before t = 0, and are not used",
+            count=is_too_early.sum(),
+            span=span,
+        )
+        notes.append(note)
+    context.warnings.extend(located(data_place, note) for note in notes)
 
     row, series = np.nonzero(is_inside & ~is_missing & ~is_too_early)
     for i, column in enumerate(columns.values()):
         if i not in series:
-            raise ScenarioError(f"the column {quote(column)} has no value within the run", data_place)
+            raise ScenarioError(tr("the column {column} has no value within the run", column=quote(column)), data_place)
     used_times = np.clip(times[row, series], 0, clock.end)
     return Observations(list(columns), series, used_times, rows.values[row, series], span)
 
@@ -105,7 +121,8 @@ def _as_known(source: Source, is_level: dict[str, bool], place: str) -> Source:
         return source
     # Rows are dated as they would be with no report dates.
     known.source.days = source.days
-    known.source.notes.append("the counts are used as reported, so the last may be too low; a forecast corrects them")
+    note = tr("the counts are used as reported, so the last may be too low; a forecast corrects them")
+    add_notes(known.source, [note])
     return known.source
 
 
@@ -113,8 +130,8 @@ def _period(times: Floats, needed: bool, given: float | None, place: str) -> flo
     """The time over which an observed flow is counted: as given, or the shortest gap between rows."""
     if not needed:
         if given:
-            raise ScenarioError("it applies only when a flow is observed; remove it", f"{place}.period")
+            raise ScenarioError(tr("it applies only when a flow is observed; remove it"), f"{place}.period")
         return 0.0
     if not given and len(times) < 2:
-        raise ScenarioError("one row does not show how long a period its count covers; add rows", f"{place}.data")
+        raise ScenarioError(tr("one row does not show how long a period its count covers; add rows"), f"{place}.data")
     return given or float(np.diff(times).min())

@@ -9,6 +9,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.clock import Clock
 from surto.engines.options import LANES
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.studies.core.reduction import Reducer
@@ -89,15 +90,23 @@ class Replication:
     ) -> None:
         self.replicates = replicates
         self.place = f"{place}.replicates"
-        advice = "lengthen time.step, or report fewer variables"
+        advice = tr("lengthen time.step, or report fewer variables")
         limits.require_within(
-            width * min(replicates, _FEWEST_KEPT), limits.KEPT_VALUES, "output values for quantiles", "time", advice
+            width * min(replicates, _FEWEST_KEPT), limits.KEPT_VALUES, tr("output values for quantiles"), "time", advice
         )
         self.kept = min(replicates, limits.KEPT_VALUES // width)
         if self.kept < replicates:
             warnings.append(
-                f"{self.place}: quantiles come from the first {self.kept:,} replicates, to stay within the limit on"
-                f" memory, while means and standard deviations use all {replicates:,}; for more, {advice}"
+                located(
+                    self.place,
+                    tr(
+                        "quantiles come from the first {kept:,} replicates, to stay within the limit on memory,"
+                        " while means and standard deviations use all {replicates:,}; for more, {advice}",
+                        kept=self.kept,
+                        replicates=replicates,
+                        advice=advice,
+                    ),
+                )
             )
         self.shards = plan_shards(replicates, seconds)
         fitting = int(min(_BATCH_VALUES / (memory + width), _BATCH_SECONDS / seconds))
@@ -132,9 +141,9 @@ class Replication:
     def _require_affordable(self, jumps: int, done: int) -> None:
         """Once there is enough work to judge by, projects the jumps of `done` replicates to all of them."""
         if jumps > limits.REPLICATE_JUMPS / 20:
-            advice = "use fewer replicates, a smaller population or a shorter run"
+            advice = tr("use fewer replicates, a smaller population or a shorter run")
             projected = jumps / done * self.replicates
-            limits.require_within(projected, limits.ENSEMBLE_JUMPS, "expected jumps", self.place, advice)
+            limits.require_within(projected, limits.ENSEMBLE_JUMPS, tr("expected jumps"), self.place, advice)
 
     @staticmethod
     def merge(parts: Iterable[ShardOutput]) -> tuple[dict[str, Floats], dict[str, float]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from surto.arrays import Array, Floats, Table
 from surto.clock import Clock
+from surto.language.text import located, tr
 from surto.model.groups import split
 
 
@@ -65,6 +66,14 @@ def coarse_grid_warning(
         return []
     worst = min(missed, key=lambda i: (on_grid[i] / between[i] if between[i] else 0.0, names[i]))
     return [
-        f"time.step: the output is too coarse to show the peak of {names[worst]}, which reaches about"
-        f" {between[worst]:.4g} between outputs but {on_grid[worst]:.4g} on them; shorten the step"
+        located(
+            "time.step",
+            tr(
+                "the output is too coarse to show the peak of {name}, which reaches about {between:.4g} between"
+                " outputs but {on_grid:.4g} on them; shorten the step",
+                name=names[worst],
+                between=between[worst],
+                on_grid=on_grid[worst],
+            ),
+        )
     ]

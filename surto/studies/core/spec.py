@@ -10,6 +10,7 @@ from surto.v1.scenario_pb2 import Scenario
 if TYPE_CHECKING:
     from surto.charts.plotting import Chart
     from surto.result_data import ResultData
+    from surto.studies.core.findings import AnswerTable, Findings
     from surto.studies.core.study import Study
 
 
@@ -24,7 +25,9 @@ class StudySpec:
         key: The study's key in a scenario.
         service: The gRPC service that accepts it, which is also its queue. None if its engine decides.
         factory: The class or function that makes the `Study` from a scenario.
-        charts: The function that yields its charts from a result.
+        findings: The function that puts a result into words.
+        charts: The function that yields its charts from a result. The first one shows the answer.
+        tables: The function that yields the short tables that are part of its answer, if it has any.
         animation: The function that gives its animation from a result, if it has one.
         label: Its name in the console's menu.
         short_label: Its name in the list of jobs.
@@ -37,7 +40,9 @@ class StudySpec:
     key: str
     service: str | None
     factory: str
+    findings: str
     charts: str
+    tables: str | None = None
     animation: str | None = None
     label: str
     short_label: str
@@ -56,6 +61,18 @@ class StudySpec:
         factory: Callable[[Scenario], Study] = _load(self.factory)
         return factory(scenario)
 
+    def explain(self, result: "ResultData") -> "Findings":
+        """The findings of one of its results."""
+        findings: Callable[[ResultData], Findings] = _load(self.findings)
+        return findings(result)
+
+    def tabulate(self, result: "ResultData") -> list["AnswerTable"]:
+        """The tables that a reader is shown of one of its results."""
+        if self.tables is None or not _exists(self.tables):
+            return []
+        tables: Callable[[ResultData], Iterable[AnswerTable]] = _load(self.tables)
+        return list(tables(result))
+
     def draw(self, result: "ResultData") -> list["Chart"]:
         """The charts of one of its results, in the order in which a report shows them."""
         charts: Callable[[ResultData], Iterable[Chart]] = _load(self.charts)
@@ -71,3 +88,11 @@ class StudySpec:
 
 def _load(name: str) -> Any:
     return resolve_name(f"surto.studies.{name}")
+
+
+def _exists(name: str) -> bool:
+    import importlib.util
+
+    module, _, function = name.partition(":")
+    found = importlib.util.find_spec(f"surto.studies.{module}")
+    return found is not None and hasattr(resolve_name(f"surto.studies.{module}"), function)

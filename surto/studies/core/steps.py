@@ -4,6 +4,7 @@ import io
 import platform
 import secrets
 from collections.abc import Iterable
+from datetime import date
 from functools import cache
 from importlib.metadata import version
 
@@ -11,12 +12,16 @@ import numpy as np
 
 import surto
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.result_data import ResultData
+from surto.result_words import store_words
 from surto.scenario.encode import to_plain
 from surto.scenario.integrity import check_integrity
+from surto.scenario.schema import scenario_language
 from surto.studies.core.engines import Mixing, engine_of
 from surto.studies.core.registry import spec_of
+from surto.studies.core.spec import _exists
 from surto.studies.core.study import ShardOutput, Study
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.simulate_pb2 import Simulate
@@ -42,10 +47,10 @@ def check_study(scenario: Scenario) -> Study:
 
         return from_fit(scenario)
     if scenario.HasField("network") and not _uses_network(scenario):
-        raise ScenarioError("this study does not use it; remove it, or use engine: network", "network")
+        raise ScenarioError(tr("this study does not use it; remove it, or use engine: network"), "network")
     spec = spec_of(scenario)
     if scenario.HasField("rule_base") and not (scenario.HasField("model") or spec.uses_rule_base):
-        raise ScenarioError("with no model, only infer and pfuzzy use it; remove it", "rule_base")
+        raise ScenarioError(tr("with no model, only infer and pfuzzy use it; remove it"), "rule_base")
     return spec.make(scenario)
 
 
@@ -59,13 +64,18 @@ def _uses_network(scenario: Scenario) -> bool:
 def merge_study(
     study: Study, scenario: Scenario, parts: Iterable[ShardOutput], monitor: Monitor, seconds: float
 ) -> ResultData:
-    """Merges the shards' outputs into the result, and adds the study's warnings and the provenance."""
+    """Merges the shards' outputs into the result, and adds the study's warnings, the provenance and the findings."""
     result = study.merge(parts, monitor)
     result.warnings = list(dict.fromkeys([*study.warnings, *result.warnings]))
     libraries = {"python": platform.python_version()}
     libraries |= {name: _version(name) for name in ("numpy", "numba", "scipy")}
     result.provenance |= {"version": surto.__version__, "libraries": libraries, "seconds": round(seconds, 3)}
+    result.provenance["date"] = date.today().isoformat()
     add_scenario(result, scenario)
+    spec = spec_of(scenario)
+    if _exists(spec.findings):
+        result.tables |= spec.explain(result).tables()
+    store_words(result, scenario_language(scenario))
     return result
 
 
@@ -76,7 +86,12 @@ def add_scenario(result: ResultData, scenario: Scenario) -> None:
 
 def out_of_time(seconds: float) -> ScenarioError:
     """The error for a shard that has run for longer than it may."""
-    return ScenarioError(f"a part of the run passed the time limit of {seconds:,g} seconds; make the scenario smaller")
+    return ScenarioError(
+        tr(
+            "a part of the run passed the time limit of {seconds:,g} seconds; make the scenario smaller",
+            seconds=seconds,
+        )
+    )
 
 
 def pack(part: ShardOutput) -> bytes:

@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 
 from surto.arrays import Array
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.result_data import ResultData
 from surto.scenario.schema import given, join
@@ -59,14 +60,17 @@ def refuse_options(options: Message, keys: Iterable[str], place: str, why: str) 
     """Raises ScenarioError if any of the keys is given, so that no option is ever ignored."""
     refused = set(keys).intersection(given(options))
     if refused:
-        raise ScenarioError(f"{why}; remove it", join(place, min(refused)))
+        raise ScenarioError(tr("{why}; remove it", why=why), join(place, min(refused)))
 
 
 def count_option(options: Message, key: str, default: int, limit: int, place: str, least: int = 1) -> int:
     """A whole-number option, or its default. Raises ScenarioError unless it is from `least` to `limit`."""
     count: int = getattr(options, key) if options.HasField(key) else default
     if not least <= count <= limit:
-        raise ScenarioError(f"{count:,} is outside the limits of {least} to {limit:,}", f"{place}.{key}")
+        raise ScenarioError(
+            tr("{count:,} is outside the limits of {least} to {limit:,}", count=count, least=least, limit=limit),
+            f"{place}.{key}",
+        )
     return count
 
 
@@ -76,5 +80,5 @@ def positive_option(options: Message, key: str, place: str) -> float | None:
         return None
     value: float = getattr(options, key)
     if value <= 0:
-        raise ScenarioError(f"{value:g} is not positive; give a value above 0", f"{place}.{key}")
+        raise ScenarioError(tr("{value:g} is not positive; give a value above 0", value=value), f"{place}.{key}")
     return value

@@ -1,0 +1,130 @@
+"""What a reader is told of a model's names and times: labels, units, rounded amounts and dates."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from surto.clock import SECONDS
+from surto.language.formats import MISSING, calendar_day, duration, is_missing, rounded
+from surto.language.text import Text, as_text, tr, tr_context, tr_later
+from surto.model.groups import split
+from surto.result_data import ResultData
+from surto.scenario.labels import Label, read_labels
+
+_NUMBERED = {
+    "hour": tr_later("hour {number}"),
+    "day": tr_later("day {number}"),
+    "week": tr_later("week {number}"),
+    "month": tr_later("month {number}"),
+    "year": tr_later("year {number}"),
+}
+_UNITS = {"hour": tr("hours"), "day": tr("days"), "week": tr("weeks"), "month": tr("months"), "year": tr("years")}
+
+
+class Labels:
+    """The labels and units of a result's compartments, parameters, flows, states and outputs.
+
+    A name with no label stands for itself. A group's copy, such as `I[old]`, has the label of the general name.
+    """
+
+    def __init__(self, result: ResultData) -> None:
+        self._labels = read_labels(result.provenance.get("scenario", {}).get("model", {}))
+        self._summary = result.summary
+
+    def _label_of(self, name: str) -> Label:
+        return self._labels.get(name) or self._labels.get(split(name)[0]) or Label()
+
+    def has_label(self, name: str) -> bool:
+        """Whether a name has a label."""
+        return bool(self._label_of(name).text)
+
+    def label(self, name: str) -> Text:
+        """A name's label for a title or a headline, such as "Ward beds"."""
+        text = as_text(self._label_of(name).text or name)
+        group = split(name)[1]
+        if group and self.has_label(name) and name not in self._labels:
+            return text + f", {group}"
+        return text
+
+    def named(self, name: str) -> Text:
+        """The label with the name that the tables use, for a legend or a sentence: "Ward beds (W)"."""
+        if not self.has_label(name):
+            return as_text(name)
+        return self.label(name) + f" ({name})"
+
+    def unit(self, name: str) -> str:
+        """A name's unit, such as "beds", or "" if it has none."""
+        return self._label_of(name).unit
+
+    def axis(self, name: str) -> Text:
+        """The title of an axis: the label, and the unit if there is one."""
+        if not self.unit(name):
+            return self.label(name)
+        return self.label(name) + " (" + self.unit(name) + ")"
+
+    def amount(self, name: str, value: Any) -> Text:
+        """A variable's value, rounded in keeping with its peak, so that a trace of a person reads "under 1"."""
+        peak = self._summary.get(f"peak.{name}")
+        return rounded(value, scale=peak if isinstance(peak, float) else None)
+
+    def with_unit(self, name: str, amount: str) -> Text:
+        """An amount that is already text, followed by the name's unit if it has one."""
+        return as_text(amount) + " " + self.unit(name) if self.unit(name) else as_text(amount)
+
+
+class Calendar:
+    """A result's times in words: dates if its scenario has a start date, and numbered days or weeks otherwise."""
+
+    def __init__(self, result: ResultData) -> None:
+        self.unit: str = result.provenance.get("unit", "day")
+        start = result.provenance.get("scenario", {}).get("time", {}).get("start_date")
+        self.start = datetime.fromisoformat(start) if start else None
+
+    @property
+    def units(self) -> Text:
+        """The unit of time in the plural, such as "days"."""
+        return _UNITS[self.unit]
+
+    def moment(self, t: float) -> datetime | None:
+        """The date and time of t, or None with no start date."""
+        return self.start + timedelta(seconds=round(t * SECONDS[self.unit])) if self.start else None
+
+    def when(self, t: Any) -> Text:
+        """A time as "3 March 2026" or "day 12"."""
+        if is_missing(t):
+            return as_text(MISSING)
+        moment = self.moment(t)
+        if moment is None or self.unit == "hour":
+            return tr(_NUMBERED[self.unit], number=rounded(t))
+        return calendar_day(moment.date())
+
+    def on(self, t: Any) -> Text:
+        """A time with its preposition, as "on 3 March 2026", "on day 12" or "in week 3"."""
+        if self.unit == "hour":
+            return tr_context("hour", "at {time}", time=self.when(t))
+        if self.start:
+            return tr_context("date", "on {time}", time=self.when(t))
+        if self.unit == "day":
+            return tr_context("numbered day", "on {time}", time=self.when(t))
+        if self.unit == "week":
+            return tr_context("numbered week", "in {time}", time=self.when(t))
+        return tr_context("numbered month or year", "in {time}", time=self.when(t))
+
+    def by(self, t: Any) -> Text:
+        """The end of a period, as "by 3 March 2026" or "by day 12"."""
+        if self.unit == "hour" or (self.unit == "week" and not self.start):
+            return tr_context("numbered hour or week", "by {time}", time=self.when(t))
+        if self.start:
+            return tr_context("date", "by {time}", time=self.when(t))
+        return tr_context("numbered day, month or year", "by {time}", time=self.when(t))
+
+    def since(self, t: Any) -> Text:
+        """The start of a period, as "from 3 March 2026" or "from day 12"."""
+        if self.unit == "hour" or (self.unit == "week" and not self.start):
+            return tr_context("numbered hour or week", "from {time}", time=self.when(t))
+        if self.start:
+            return tr_context("date", "from {time}", time=self.when(t))
+        return tr_context("numbered day, month or year", "from {time}", time=self.when(t))
+
+    def length(self, time: Any) -> Text:
+        """A length of time, such as "14 days"."""
+        return duration(time, self.unit)
