@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from surto.v1 import fit_pb2 as _fit_pb2
+from surto.v1 import language_pb2 as _language_pb2
 from surto.v1 import selection_pb2 as _selection_pb2
 from surto.v1 import simulate_pb2 as _simulate_pb2
 from surto.v1 import table_pb2 as _table_pb2
@@ -396,6 +397,7 @@ class Situation(_message.Message):
     ASSUMPTIONS_FIELD_NUMBER: _builtins.int
     REPORTING_DELAY_FIELD_NUMBER: _builtins.int
     POPULATION_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     horizon: _builtins.int
     """Weeks ahead. 4 by default."""
     incomplete: _builtins.int
@@ -426,6 +428,10 @@ class Situation(_message.Message):
     def reporting_delay(self) -> Global___ReportingDelay:
         """As in Reproduction."""
 
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """Those of the assumptions that Surto wrote, in each language."""
+
     def __init__(
         self,
         *,
@@ -439,10 +445,11 @@ class Situation(_message.Message):
         assumptions: _abc.Iterable[_builtins.str] | None = ...,
         reporting_delay: Global___ReportingDelay | None = ...,
         population: _builtins.float | None = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_population", b"_population", "_risk", b"_risk", "data", b"data", "horizon", b"horizon", "population", b"population", "reporting_delay", b"reporting_delay", "risk", b"risk", "serial_interval", b"serial_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_population", b"_population", "_risk", b"_risk", "assumptions", b"assumptions", "beds", b"beds", "data", b"data", "horizon", b"horizon", "incomplete", b"incomplete", "language", b"language", "population", b"population", "reporting_delay", b"reporting_delay", "risk", b"risk", "serial_interval", b"serial_interval"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_horizon", b"_horizon", "_population", b"_population", "_risk", b"_risk", "assumptions", b"assumptions", "beds", b"beds", "data", b"data", "horizon", b"horizon", "incomplete", b"incomplete", "language", b"language", "population", b"population", "reporting_delay", b"reporting_delay", "risk", b"risk", "serial_interval", b"serial_interval", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__horizon: _TypeAlias = _typing.Literal["horizon"]  # noqa: Y015
     _WhichOneofArgType__horizon: _TypeAlias = _typing.Literal["_horizon", b"_horizon"]  # noqa: Y015

@@ -6,6 +6,8 @@ import numpy as np
 
 from surto.arrays import Floats, Table
 from surto.errors import ScenarioError
+from surto.language.sending import with_translations
+from surto.language.text import translated
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.schema import word_of
@@ -199,7 +201,9 @@ class Situation:
         wording = Wording(language)
         # Wards come before intensive care.
         kinds = self._kinds[::-1]
-        assumptions = [*write_assumptions(figures, kinds, self._data, wording), *self._options.assumptions]
+        given = with_translations(self._options.assumptions, self._options.translations)
+        stated = [translated(text, language) for text in given]
+        assumptions = [*write_assumptions(figures, kinds, self._data, wording), *stated]
         words = {
             "findings": write_findings(figures, [kind.name for kind in kinds], wording),
             "assumptions": {"text": np.array(assumptions, object)},
