@@ -354,19 +354,25 @@ class Rejection(_message.Message):
 
     POSITION_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     position: _builtins.str
     """Such as "file 2, line 17"."""
     reason: _builtins.str
     """Why."""
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The position and the reason in each language, if they have translations."""
+
     def __init__(
         self,
         *,
         position: _builtins.str = ...,
         reason: _builtins.str = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["position", b"position", "reason", b"reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["position", b"position", "reason", b"reason", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

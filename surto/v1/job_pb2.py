@@ -27,23 +27,23 @@ from surto.v1 import language_pb2 as surto_dot_v1_dot_language__pb2
 from surto.v1 import scenario_pb2 as surto_dot_v1_dot_scenario__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x12surto/v1/job.proto\x12\x08surto.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17surto/v1/language.proto\x1a\x17surto/v1/scenario.proto\"\x80\x01\n\rSubmitRequest\x12$\n\x08scenario\x18\x01 \x01(\x0b\x32\x12.surto.v1.Scenario\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12$\n\x08priority\x18\x03 \x01(\x0e\x32\x12.surto.v1.Priority\x12\x0f\n\x07webhook\x18\x04 \x01(\t\"\xe9\x03\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05study\x18\x03 \x01(\t\x12\x0f\n\x07service\x18\x04 \x01(\t\x12!\n\x05state\x18\x05 \x01(\x0e\x32\x12.surto.v1.JobState\x12\x0c\n\x04\x64one\x18\x06 \x01(\x08\x12\x10\n\x08progress\x18\x07 \x01(\x01\x12\x0e\n\x06shards\x18\x08 \x01(\x05\x12\x13\n\x0bshards_done\x18\t \x01(\x05\x12\"\n\x07\x66\x61ilure\x18\n \x01(\x0b\x32\x11.surto.v1.Failure\x12/\n\x0b\x63reate_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\r \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08rerun_of\x18\x0e \x01(\t\x12#\n\x07history\x18\x0f \x03(\x0b\x32\x12.surto.v1.JobEvent\x12\r\n\x05owner\x18\x10 \x01(\t\x12\x10\n\x08\x64\x61tasets\x18\x11 \x03(\t\x12$\n\x08priority\x18\x12 \x01(\x0e\x32\x12.surto.v1.Priority\x12\x0f\n\x07workers\x18\x13 \x03(\t\"b\n\x07\x46\x61ilure\x12\x19\n\x11scenario_at_fault\x18\x01 \x01(\x08\x12\x0f\n\x07message\x18\x02 \x01(\t\x12+\n\x0ctranslations\x18\x03 \x03(\x0b\x32\x15.surto.v1.Translation\"g\n\x08JobEvent\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05state\x18\x02 \x01(\x0e\x32\x12.surto.v1.JobState\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t*^\n\x08Priority\x12\x18\n\x14PRIORITY_UNSPECIFIED\x10\x00\x12\x10\n\x0cPRIORITY_LOW\x10\x01\x12\x13\n\x0fPRIORITY_NORMAL\x10\x02\x12\x11\n\rPRIORITY_HIGH\x10\x03*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x12surto/v1/job.proto\x12\x08surto.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17surto/v1/language.proto\x1a\x17surto/v1/scenario.proto\"\x80\x01\n\rSubmitRequest\x12$\n\x08scenario\x18\x01 \x01(\x0b\x32\x12.surto.v1.Scenario\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12$\n\x08priority\x18\x03 \x01(\x0e\x32\x12.surto.v1.Priority\x12\x0f\n\x07webhook\x18\x04 \x01(\t\"\xe9\x03\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\r\n\x05study\x18\x03 \x01(\t\x12\x0f\n\x07service\x18\x04 \x01(\t\x12!\n\x05state\x18\x05 \x01(\x0e\x32\x12.surto.v1.JobState\x12\x0c\n\x04\x64one\x18\x06 \x01(\x08\x12\x10\n\x08progress\x18\x07 \x01(\x01\x12\x0e\n\x06shards\x18\x08 \x01(\x05\x12\x13\n\x0bshards_done\x18\t \x01(\x05\x12\"\n\x07\x66\x61ilure\x18\n \x01(\x0b\x32\x11.surto.v1.Failure\x12/\n\x0b\x63reate_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\r \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08rerun_of\x18\x0e \x01(\t\x12#\n\x07history\x18\x0f \x03(\x0b\x32\x12.surto.v1.JobEvent\x12\r\n\x05owner\x18\x10 \x01(\t\x12\x10\n\x08\x64\x61tasets\x18\x11 \x03(\t\x12$\n\x08priority\x18\x12 \x01(\x0e\x32\x12.surto.v1.Priority\x12\x0f\n\x07workers\x18\x13 \x03(\t\"b\n\x07\x46\x61ilure\x12\x19\n\x11scenario_at_fault\x18\x01 \x01(\x08\x12\x0f\n\x07message\x18\x02 \x01(\t\x12+\n\x0ctranslations\x18\x03 \x03(\x0b\x32\x15.surto.v1.Translation\"\x94\x01\n\x08JobEvent\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05state\x18\x02 \x01(\x0e\x32\x12.surto.v1.JobState\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\x12+\n\x0ctranslations\x18\x04 \x03(\x0b\x32\x15.surto.v1.Translation*^\n\x08Priority\x12\x18\n\x14PRIORITY_UNSPECIFIED\x10\x00\x12\x10\n\x0cPRIORITY_LOW\x10\x01\x12\x13\n\x0fPRIORITY_NORMAL\x10\x02\x12\x11\n\rPRIORITY_HIGH\x10\x03*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'surto.v1.job_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_PRIORITY']._serialized_start=943
-  _globals['_PRIORITY']._serialized_end=1037
-  _globals['_JOBSTATE']._serialized_start=1040
-  _globals['_JOBSTATE']._serialized_end=1194
+  _globals['_PRIORITY']._serialized_start=989
+  _globals['_PRIORITY']._serialized_end=1083
+  _globals['_JOBSTATE']._serialized_start=1086
+  _globals['_JOBSTATE']._serialized_end=1240
   _globals['_SUBMITREQUEST']._serialized_start=116
   _globals['_SUBMITREQUEST']._serialized_end=244
   _globals['_JOB']._serialized_start=247
   _globals['_JOB']._serialized_end=736
   _globals['_FAILURE']._serialized_start=738
   _globals['_FAILURE']._serialized_end=836
-  _globals['_JOBEVENT']._serialized_start=838
-  _globals['_JOBEVENT']._serialized_end=941
+  _globals['_JOBEVENT']._serialized_start=839
+  _globals['_JOBEVENT']._serialized_end=987
 # @@protoc_insertion_point(module_scope)

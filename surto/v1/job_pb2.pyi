@@ -246,7 +246,7 @@ class Failure(_message.Message):
     scenario_at_fault: _builtins.bool
     """Whether the scenario is at fault, so that running it again cannot help."""
     message: _builtins.str
-    """What went wrong, in plain words."""
+    """What went wrong, in plain English."""
     @_builtins.property
     def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
         """The message in each language, if it has translations."""
@@ -275,13 +275,18 @@ class JobEvent(_message.Message):
     TIME_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     DETAIL_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
     state: Global___JobState.ValueType
     """The job's state afterwards."""
     detail: _builtins.str
-    """What happened, in plain words."""
+    """What happened, in plain English."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """When it happened."""
+
+    @_builtins.property
+    def translations(self) -> _containers.RepeatedCompositeFieldContainer[_language_pb2.Translation]:
+        """The detail in each language, if it has translations."""
 
     def __init__(
         self,
@@ -289,10 +294,11 @@ class JobEvent(_message.Message):
         time: _timestamp_pb2.Timestamp | None = ...,
         state: Global___JobState.ValueType = ...,
         detail: _builtins.str = ...,
+        translations: _abc.Iterable[_language_pb2.Translation] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "state", b"state", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "state", b"state", "time", b"time", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
