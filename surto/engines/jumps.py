@@ -13,6 +13,7 @@ from surto.engines.nonnegativity import guarded_jump_rates
 from surto.engines.program import Program
 from surto.engines.schedule import RunState, Schedule, read_fault
 from surto.errors import ScenarioError, SurtoError
+from surto.language.text import tr
 from surto.model.expression import Expr, evaluate, ordered, symbol
 from surto.model.intervals import enclose
 from surto.model.model import Values
@@ -78,8 +79,13 @@ def jump_error(program: Program, values: Values, code: int, run: RunState) -> Su
     """The error to raise for a status code from a jump process. A bad rate is found by evaluating all of them."""
     fault = read_fault(run)
     if code == status.TOO_MANY_STEPS:
-        problem = f"at t = {fault.time:g}, one replicate is heading past the limit of {fault.culprit:,} jumps"
-        return ScenarioError(f"{problem}; check for runaway growth, or use engine: ode", "model")
+        problem = tr(
+            "at t = {t:g}, one replicate is heading past the limit of {limit:,} jumps; "
+            "check for runaway growth, or use engine: ode",
+            t=fault.time,
+            limit=fault.culprit,
+        )
+        return ScenarioError(problem, "model")
     if code != status.BAD_RATE:
         return program.error_for(code, run)
     known = values | {"t": fault.time}
@@ -89,5 +95,5 @@ def jump_error(program: Program, values: Values, code: int, run: RunState) -> Su
     for flow, rate in zip(program.model.flows, rates, strict=True):
         if not -ROUNDING <= rate < np.inf:
             return rate_error(flow, float(rate), fault.time)
-    problem = f"the rates grow too large to add up near t = {fault.time:g}"
-    return ScenarioError(f"{problem}; check for runaway growth", "model")
+    problem = tr("the rates grow too large to add up near t = {t:g}; check for runaway growth", t=fault.time)
+    return ScenarioError(problem, "model")

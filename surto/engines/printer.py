@@ -8,6 +8,7 @@ from surto.arrays import Floats
 from surto.model.expression import ONE, ZERO, Expr, evaluate, number, ordered
 from surto.model.model import Values
 
+# Not translated: generated source.
 HEADER = "from math import cos, exp, inf, log, sin, sqrt\nfrom surto.engines.native import floor, is_nan, select\n"
 
 # The source for each operation, with its operands as {0}, {1} and {2}.

@@ -14,6 +14,7 @@ from surto.engines.native import FUNCTION
 from surto.engines.printer import Constants, function_source
 from surto.engines.schedule import Fault, RunState, Schedule, read_fault
 from surto.errors import ScenarioError, Stopped, SurtoError, quote
+from surto.language.text import tr
 from surto.model.expression import COMPARISONS, ZERO, Expr, apply, evaluate, ordered, symbol
 from surto.model.infection import new_cases
 from surto.model.model import Model, Values
@@ -193,22 +194,31 @@ class Program:
         if code in (status.BAD_SHARE, status.BAD_VALUE):
             return self._action_error(code, fault)
         if code == status.TOO_MANY_EVENTS:
-            problem = f"events were triggered more than the limit of {limits.TRIGGERS:,} times by t = {fault.time:g}"
-            advice = "make the event leave its condition clearly false"
-            return ScenarioError(f"{problem}; {advice}", f"{self.model.events[fault.culprit].place}.when")
+            problem = tr(
+                "events were triggered more than the limit of {limit:,} times by t = {t:g}; "
+                "make the event leave its condition clearly false",
+                limit=limits.TRIGGERS,
+                t=fault.time,
+            )
+            return ScenarioError(problem, f"{self.model.events[fault.culprit].place}.when")
         if code == status.STOPPED:
-            return Stopped("the run was stopped")
-        return SurtoError(f"a kernel returned the unknown status {code}")
+            return Stopped(tr("the run was stopped"))
+        return SurtoError(tr("a kernel returned the unknown status {code}", code=code))
 
     def _action_error(self, code: int, fault: Fault) -> ScenarioError:
         event, _, target = self.actions[fault.culprit]
         place = self.model.events[event].place
         if code == status.BAD_SHARE:
-            problem = f"the share is {fault.value:g} at t = {fault.time:g}"
-            return ScenarioError(f"{problem}; keep it from 0 to 1", f"{place}.move.share")
+            problem = tr("the share is {share:g} at t = {t:g}; keep it from 0 to 1", share=fault.value, t=fault.time)
+            return ScenarioError(problem, f"{place}.move.share")
         name = self.written_name(target)
-        problem = f"it sets {quote(name)} to {fault.value:g} at t = {fault.time:g}, which is negative or too large"
-        return ScenarioError(f"{problem}; bound it with max or clip", f"{place}.set.{name}")
+        problem = tr(
+            "it sets {name} to {value:g} at t = {t:g}, which is negative or too large; bound it with max or clip",
+            name=quote(name),
+            value=fault.value,
+            t=fault.time,
+        )
+        return ScenarioError(problem, f"{place}.set.{name}")
 
     def no_rule_fired(self, run: RunState) -> ScenarioError | None:
         """The error to raise if a fault came where no rule of a fuzzy rule base fires, or else None."""

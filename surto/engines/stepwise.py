@@ -41,6 +41,7 @@ from surto.engines.schedule import (
 )
 from surto.engines.status import OK
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.expression import evaluate
 from surto.model.model import Model, Values
 from surto.model.validity import ROUNDING
@@ -178,8 +179,8 @@ class Stepwise:
         else:
             self.schedule = program.schedule(values, times, end, np.linspace(0, end, WINDOW_COUNT + 1))
             if program.comparisons or not can_thin(program, values, self.schedule):
-                problem = "rejection cannot bound how this model varies with time"
-                raise ScenarioError(f"{problem}; use gillespie", "simulate.engine")
+                problem = tr("rejection cannot bound how this model varies with time; use gillespie")
+                raise ScenarioError(problem, "simulate.engine")
 
         rate_function = address_of(program.source(rates), FUNCTION)
         bound_function = 0

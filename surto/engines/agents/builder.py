@@ -6,6 +6,7 @@ from surto import limits
 from surto.arrays import Array, Floats, Ints, aligned_zeros
 from surto.engines.agents.population import KEY_COUNT, MEAN_FIELD, VACANT, People
 from surto.engines.agents.rules import IndividualProgram
+from surto.language.text import tr
 from surto.model.grid import Grid
 from surto.model.individuals import legend
 from surto.model.model import Model
@@ -37,7 +38,7 @@ class PopulationBuilder:
     def grow(self) -> None:
         """Makes four times the room for births. Raises ScenarioError if the room is already at its limit."""
         limit = min(limits.INDIVIDUALS, limits.INDIVIDUAL_VALUES // (len(self._model.traits) + 3))
-        limits.require_within(self.slots + 1, limit, "individuals", "model", "check for runaway growth")
+        limits.require_within(self.slots + 1, limit, tr("individuals"), "model", tr("check for runaway growth"))
         self.slots = min(4 * self.slots, limit)
 
     def build(self, seed: int, replicate: int, compiled: IndividualProgram, end: float) -> tuple[People, list[float]]:

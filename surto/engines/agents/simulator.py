@@ -22,6 +22,7 @@ from surto.engines.options import StochasticOptions
 from surto.engines.program import Paths
 from surto.engines.schedule import RunState, read_fault
 from surto.errors import ScenarioError, SurtoError, quote
+from surto.language.text import tr
 from surto.model.grid import Grid
 from surto.model.model import Model, Values
 from surto.model.timeline import nearest_stop, step_times
@@ -207,11 +208,11 @@ class Agents:
         culprit, t, value = read_fault(run)
         if code == status.DIVERGED:
             name = self.model.variables[culprit]
-            problem = f"{quote(name)} has no finite value after t = {t:g}"
-            return ScenarioError(f"{problem}; shorten dt", self.model.places[name])
+            problem = tr("{name} has no finite value after t = {t:g}; shorten dt", name=quote(name), t=t)
+            return ScenarioError(problem, self.model.places[name])
         if code == status.BAD_RATE and self.model.flows[culprit].dwell_shape:
-            problem = f"the mean stay is {value:g} at t = {t:g}"
-            return ScenarioError(f"{problem}; keep it above 0", self.model.flows[culprit].place)
+            problem = tr("the mean stay is {stay:g} at t = {t:g}; keep it above 0", stay=value, t=t)
+            return ScenarioError(problem, self.model.flows[culprit].place)
         return self.program.error_for(code, run)
 
 

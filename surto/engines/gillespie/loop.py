@@ -29,6 +29,7 @@ SEGMENT_START, SEGMENT_END, WIDTH = range(3)
 _MAX_ROUNDS = 2**13
 
 # In the templates, a field in capitals is one of `_FIELDS`, and any other is filled in for the model.
+# Not translated: generated source.
 _LOOP = """\
 {header}\
 from surto.engines.random import advance, exponential_of, uniform_of
@@ -73,6 +74,7 @@ s0, s1, s2, s3, bits = advance(s0, s1, s2, s3)
 {RNG3} = select(fires, s3, old3)
 {JUMPS} += select(fires, 1.0, 0.0)
 """
+# Not translated: generated source.
 _STORE_STATUS = """\
 status = select(status == {RUNNING}, outcome, status)
 {STATUS} = status

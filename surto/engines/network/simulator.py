@@ -16,6 +16,7 @@ from surto.engines.program import Paths, Program
 from surto.engines.schedule import WORK, RunState, Schedule
 from surto.engines.status import OK
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.expression import ZERO, Expr
 from surto.model.graph import Graph
 from surto.model.infection import new_cases
@@ -82,8 +83,8 @@ class NetworkEngine:
         windows = WINDOW_COUNT if is_thinned else 1
         schedule = program.schedule(self.values, times, end, step_times(end / windows, end))
         if (is_thinned and not can_thin(program, self.values, schedule)) or uses_time(program.conditions):
-            problem = "the engine network cannot follow exactly how this model varies with time"
-            raise ScenarioError(f"{problem}; give dt", "simulate.engine")
+            problem = tr("the engine network cannot follow exactly how this model varies with time; give dt")
+            raise ScenarioError(problem, "simulate.engine")
         return schedule
 
     def _nodes_of(self, graph: Graph) -> Nodes:

@@ -20,6 +20,7 @@ from surto.engines.packs import PACKED_FUNCTION, lane_memory
 from surto.engines.program import DRAIN, Paths, Program
 from surto.engines.schedule import RUN_INDEX, RunState, Schedule, read_fault
 from surto.errors import ScenarioError, SurtoError, quote
+from surto.language.text import tr
 from surto.model.calculus import tangents
 from surto.model.expression import symbol
 from surto.model.model import Model, Values
@@ -271,8 +272,9 @@ class Integrator:
         culprit, t, value = read_fault(run)
         if code == status.TOO_MANY_STEPS:
             is_auto = self.options.method == "auto"
-            advice = "shorten the run, or slow its fastest rates" if is_auto else "use method: auto"
-            return ScenarioError(f"the solver reached its limit of {culprit:,} steps at t = {t:g}; {advice}", "model")
+            advice = tr("shorten the run, or slow its fastest rates") if is_auto else tr("use method: auto")
+            problem = tr("the solver reached its limit of {limit:,} steps at t = {t:g}", limit=culprit, t=t)
+            return ScenarioError(problem + "; " + advice, "model")
         if code not in (status.NEGATIVE, status.DIVERGED):
             return self.program.error_for(code, run)
         if code == status.DIVERGED:
@@ -281,13 +283,30 @@ class Integrator:
                 return rule_error
         name = self.program.written_name(culprit)
         if self.options.dt:
-            problem = f"{quote(name)} reached {value:g} at t = {t:g}, so the step {self.options.dt:g} is too long"
-            return ScenarioError(f"{problem}; shorten it, or use method: auto", "simulate.dt")
+            problem = tr(
+                "{name} reached {value:g} at t = {t:g}, so the step {dt:g} is too long; "
+                "shorten it, or use method: auto",
+                name=quote(name),
+                value=value,
+                t=t,
+                dt=self.options.dt,
+            )
+            return ScenarioError(problem, "simulate.dt")
         if code == status.NEGATIVE:
-            problem = f"{quote(name)} turned negative ({value:g}) at t = {t:g}; tighten rtol and atol"
+            problem = tr(
+                "{name} turned negative ({value:g}) at t = {t:g}; tighten rtol and atol",
+                name=quote(name),
+                value=value,
+                t=t,
+            )
         else:
-            problem = f"{quote(name)} cannot be followed past t = {t:g}, where it is {value:g}"
-            problem += "; it grows without bound, or its rate of change is not a number"
+            problem = tr(
+                "{name} cannot be followed past t = {t:g}, where it is {value:g}; "
+                "it grows without bound, or its rate of change is not a number",
+                name=quote(name),
+                t=t,
+                value=value,
+            )
         return ScenarioError(problem, self.model.places[name])
 
 
@@ -315,5 +334,5 @@ def reporting_failed_point(points: Mapping[str, Floats]) -> Iterator[None]:
         yield
     except RunFailed as error:
         where = ", ".join(f"{name} = {values[error.run]:g}" for name, values in points.items())
-        problem = f"with {where}, {error.problem}" if where else error.problem
+        problem = tr("with {point}, {problem}", point=where, problem=error.problem) if where else error.problem
         raise ScenarioError(problem, error.place) from None
