@@ -8,6 +8,13 @@ model:
   flows:
     - {name: infection, from: S, to: I, rate: beta, by: I}
     - {from: I, to: R, rate: gamma}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Boys in bed, unit: people}
+    R: {label: Recovered, unit: people}
+    infection: {label: Infections, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
 time: {end: 14, step: 0.1, start_date: 1978-01-21}
 fit:
   data: {file: boarding-school.csv, time: date}

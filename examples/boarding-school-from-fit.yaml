@@ -1,5 +1,5 @@
 name: How else the boarding school's outbreak could have gone
-description: It fits the 1978 counts first, so the bands hold both chance and the fit's own doubt.
+description: It fits the 1978 counts first, so the bands combine random variation with the fit's uncertainty.
 seed: 1
 model:
   compartments: {S: 762, I: 1, R: 0}
@@ -7,6 +7,13 @@ model:
   flows:
     - {name: infection, from: S, to: I, rate: beta, by: I}
     - {from: I, to: R, rate: gamma}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Boys in bed, unit: people}
+    R: {label: Recovered, unit: people}
+    infection: {label: Infections, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
 time: {end: 21, step: 0.25, start_date: 1978-01-21}
 from_fit:
   data: {file: boarding-school.csv, time: date}

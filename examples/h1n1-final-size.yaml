@@ -5,4 +5,10 @@ model:
   flows:
     - {from: S, to: I, rate: beta, by: I}
     - {from: I, to: R, rate: gamma}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
 analyse: {}

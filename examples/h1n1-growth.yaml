@@ -5,6 +5,10 @@ model:
   parameters: {first: 400, r: 0.05, gamma: 1/7}
   flows: [{to: cases, total: r*cases}]
   outputs: {R0: 1 + r/gamma}
+  labels:
+    cases: {label: Cumulative cases, unit: people}
+    first: {label: Cases on the first day, unit: people}
+    r: {label: Growth rate, unit: per day}
 time: {end: 22, start_date: 2009-06-23}
 seed: 1
 fit:

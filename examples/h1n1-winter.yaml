@@ -7,5 +7,11 @@ model:
     - {to: I, total: (r + gamma)*I, infection: true}
     - {from: I, to: R, rate: gamma}
   outputs: {cases: I + R, trend: 399.69*factor^t, deaths: 0.0214*trend}
+  labels:
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    cases: {label: Cumulative cases, unit: people}
+    trend: {label: Cases on the published trend, unit: people}
+    deaths: {label: Deaths, unit: people}
 time: {end: 90, start_date: 2009-06-23}
 zadeh: {fuzzy: {I: {triangle: [92, 115, 138]}}, variables: [cases, trend, deaths]}

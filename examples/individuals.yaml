@@ -11,6 +11,13 @@ model:
     - {from: I, to: R, dwell: {mean: 6, shape: 4}}
   events:
     - {at: 20, move: {from: S, to: V, share: 0.8*(age >= 60)}}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    E: {label: Exposed, unit: people}
+    V: {label: Vaccinated, unit: people}
+    infection: {label: Infections, unit: people}
 time: {end: 120}
 seed: 1
 simulate: {engine: individual, replicates: 20}

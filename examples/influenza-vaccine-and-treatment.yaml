@@ -6,6 +6,11 @@ model:
   flows:
     - {name: vaccination, from: S, to: R, rate: rho1*vaccine}
     - {name: cure, from: I, to: R, rate: rho2*treatment}
+  labels:
+    vaccine: Vaccination
+    treatment: Treatment
+    vaccination: {label: Vaccinations, unit: people}
+    cure: {label: Cures, unit: people}
 time: {end: 1, step: 0.001, unit: year}
 control:
   controls: {vaccine: {max: 0.9}, treatment: {max: 0.9}}

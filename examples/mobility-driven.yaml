@@ -8,5 +8,7 @@ model:
     beta: 0.35*mobility
   outputs:
     Rt: beta/gamma*S/N
+  labels:
+    mobility: Mobility
 time: {end: 182, start_date: 2026-03-01}
 simulate: {engine: ode, variables: [E, I, onset, Rt]}

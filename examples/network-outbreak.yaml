@@ -4,6 +4,10 @@ model:
   flows:
     - {from: S, to: I, rate: 0.1, by: I}
     - {from: I, to: R, rate: 0.2}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
 network: {barabasi_albert: {nodes: 300, attach: 3}}
 time: {end: 80}
 seed: 1

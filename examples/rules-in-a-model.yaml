@@ -4,6 +4,10 @@ model:
   flows:
     - {from: S, to: I, rate: beta, by: I}
     - {from: I, to: R, rate: 0.1}
+  labels:
+    S: {label: Susceptible, unit: of the population}
+    I: {label: Infectious, unit: of the population}
+    R: {label: Recovered, unit: of the population}
 rule_base:
   inputs: {I: {few: {trapezoid: [0, 0, 0.02, 0.15]}}}
   outputs: {beta: {low: {triangle: [0.1, 0.15, 0.25]}, high: {triangle: [0.2, 0.35, 0.4]}}}

@@ -12,6 +12,11 @@ model:
     - {from: [S, I, R], rate: mu}
   events:
     - {at: 14, every: 28, move: {from: S, to: R, share: 0.2}}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Immune, unit: people}
+    infection: {label: Infections, unit: people}
 time: {end: 100}
 seed: 1
 simulate: {engine: gillespie, replicates: 1000}

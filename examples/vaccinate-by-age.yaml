@@ -14,6 +14,10 @@ model:
     names: [children, adults, elderly]
     sizes: [20000, 65000, 15000]
     contacts: [[12, 6, 1], [2, 10, 1], [1.3, 4.3, 3]]
+  labels:
+    vaccine: {label: Vaccination, unit: per day}
+    doses: {label: Vaccinations, unit: doses}
+    beta: {label: Probability that a contact infects, unit: fraction}
 time: {end: 150}
 control:
   controls:

@@ -7,6 +7,12 @@ model:
     - {from: I, to: R, rate: gamma}
     - {from: S, to: R, rate: vaccine}
     - {from: [I, R], to: S, rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Immune, unit: people}
+    vaccine: {label: Vaccination, unit: per day}
+    barrier: Barrier
 time: {end: 100, step: 0.25}
 seed: 1
 control:

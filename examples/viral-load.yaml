@@ -5,5 +5,9 @@ model:
   flows:
     - {from: S, to: I, rate: beta, by: I}
     - {from: I, to: S, rate: gamma}
+  labels:
+    S: {label: Susceptible, unit: of the population}
+    I: {label: Infectious, unit: of the population}
+    v: Viral load
 time: {end: 30}
 expectation: {fuzzy: {v: {triangle: [2, 3, 4.5]}}, measure: possibility, of: I, r0_scale: 0.2}

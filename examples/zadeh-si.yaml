@@ -4,6 +4,10 @@ model:
   parameters: {beta: 0.3}
   flows:
     - {from: S, to: I, rate: beta, by: I}
+  labels:
+    S: {label: Susceptible, unit: of the population}
+    I: {label: Infectious, unit: of the population}
+    beta: {label: Transmission rate, unit: per day}
 time: {end: 50}
 zadeh:
   fuzzy:

@@ -5,6 +5,12 @@ model:
   flows:
     - {from: S, to: I, rate: beta, by: I}
     - {from: I, to: R, rate: gamma}
+  labels:
+    S: {label: Susceptible, unit: of the population}
+    I: {label: Infectious, unit: of the population}
+    R: {label: Recovered, unit: of the population}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
 time: {end: 100}
 zadeh:
   fuzzy:

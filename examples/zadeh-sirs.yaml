@@ -6,6 +6,12 @@ model:
     - {from: S, to: I, rate: beta, by: I}
     - {from: I, to: R, rate: gamma}
     - {from: R, to: S, rate: waning}
+  labels:
+    S: {label: Susceptible, unit: of the population}
+    I: {label: Infectious, unit: of the population}
+    R: {label: Recovered, unit: of the population}
+    beta: {label: Transmission rate, unit: per day}
+    waning: {label: Rate of waning immunity, unit: per day}
 time: {end: 200, step: 2}
 zadeh:
   fuzzy:

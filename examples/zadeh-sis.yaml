@@ -5,6 +5,11 @@ model:
   flows:
     - {from: S, to: I, rate: beta, by: I}
     - {from: I, to: S, rate: gamma}
+  labels:
+    S: {label: Susceptible, unit: of the population}
+    I: {label: Infectious, unit: of the population}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
 time: {end: 80}
 zadeh:
   fuzzy:

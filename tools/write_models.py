@@ -57,8 +57,11 @@ def equations(model: dict[str, Any]) -> str:
 def parameter_table(model: dict[str, Any], text: str) -> str:
     """A table of a model's parameters. Their meanings are the comments beside them in `text`, the preset's file."""
     meanings = dict(re.findall(r"^ +(\w+): .*  # (.*)", text, re.M))
-    rows = [f"| `{name}` | `{value}` | {meanings.get(name, '')} |" for name, value in model["parameters"].items()]
-    return "\n".join(["| parameter | default | meaning |", "| --- | --- | --- |", *rows])
+    rows = []
+    for name, value in model["parameters"].items():
+        label = model["labels"][name]
+        rows.append(f"| `{name}` | `{value}` | {label['unit']} | {meanings.get(name, label['label'].lower())} |")
+    return "\n".join(["| parameter | default | unit | meaning |", "| --- | --- | --- | --- |", *rows])
 
 
 def section(name: str) -> str:

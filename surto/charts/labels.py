@@ -8,7 +8,7 @@ from surto.language.formats import MISSING, calendar_day, duration, is_missing, 
 from surto.language.text import Text, as_text, tr, tr_context, tr_later
 from surto.model.groups import split
 from surto.result_data import ResultData
-from surto.scenario.labels import Label, read_labels
+from surto.scenario.labels import OF_THE_POPULATION, Label, read_labels
 
 _NUMBERED = {
     "hour": tr_later("hour {number}"),
@@ -18,6 +18,8 @@ _NUMBERED = {
     "year": tr_later("year {number}"),
 }
 _UNITS = {"hour": tr("hours"), "day": tr("days"), "week": tr("weeks"), "month": tr("months"), "year": tr("years")}
+# A sentence gives an amount in these units as a bare number.
+_UNSPOKEN = ("", "fraction", "ratio")
 
 
 class Labels:
@@ -59,7 +61,8 @@ class Labels:
         """The title of an axis: the label, and the unit if there is one."""
         if not self.unit(name):
             return self.label(name)
-        return self.label(name) + " (" + self.unit(name) + ")"
+        unit = tr("share of the population") if self.unit(name) is OF_THE_POPULATION else self.unit(name)
+        return self.label(name) + " (" + unit + ")"
 
     def amount(self, name: str, value: Any) -> Text:
         """A variable's value, rounded in keeping with its peak, so that a trace of a person reads "under 1"."""
@@ -68,7 +71,7 @@ class Labels:
 
     def with_unit(self, name: str, amount: str) -> Text:
         """An amount that is already text, followed by the name's unit if it has one."""
-        return as_text(amount) + " " + self.unit(name) if self.unit(name) else as_text(amount)
+        return as_text(amount) + " " + self.unit(name) if self.unit(name) not in _UNSPOKEN else as_text(amount)
 
 
 class Calendar:

@@ -13,5 +13,15 @@ model:
   flows:
     - {name: infection, from: X, to: Y, rate: beta, by: Y}
     - {name: clearance, from: Y, to: X, rate: mu + c*r}
+  labels:
+    X: {label: Non-carriers, unit: people}
+    Y: {label: Carriers, unit: people}
+    infection: {label: Colonisations, unit: people}
+    clearance: {label: Clearances, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per week}
+    mu: {label: Natural clearance rate, unit: per week}
+    r: {label: Share on antibiotics, unit: fraction}
+    c: {label: Efficacy of antibiotics, unit: per week}
 time: {end: 156, unit: week}
 simulate: {engine: ode}

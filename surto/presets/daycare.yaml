@@ -21,5 +21,24 @@ model:
     - {name: clearance_c, from: Yc, to: Xc, rate: mu + c*r}
   outputs:
     odds_ratio: Yc*Xn/(Yn*Xc)
+  labels:
+    Xn: {label: Non-carriers at home, unit: people}
+    Yn: {label: Carriers at home, unit: people}
+    Xc: {label: Non-carriers in child care, unit: people}
+    Yc: {label: Carriers in child care, unit: people}
+    odds_ratio: {label: Odds ratio of carriage, unit: ratio}
+    infection_n: {label: Colonisations at home, unit: people}
+    infection_c: {label: Colonisations in child care, unit: people}
+    clearance_n: {label: Clearances at home, unit: people}
+    clearance_c: {label: Clearances in child care, unit: people}
+    population: {label: Size of each group, unit: people}
+    beta1: {label: Transmission rate in the community, unit: per week}
+    beta2: {label: Transmission rate in child care, unit: per week}
+    f: {label: Share in child care, unit: fraction}
+    g: {label: Time in child care, unit: hours a week}
+    w: {label: Share of waking hours in child care, unit: fraction}
+    mu: {label: Natural clearance rate, unit: per week}
+    r: {label: Share on antibiotics, unit: fraction}
+    c: {label: Efficacy of antibiotics, unit: per week}
 time: {end: 156, unit: week}
 simulate: {engine: ode}

@@ -40,5 +40,40 @@ model:
     - {name: onset, from: He, to: Hi, rate: theta_h}
     - {name: recovery, from: Hi, to: Hr, rate: alpha_h}
     - {name: renewal, from: [He, Hi, Hr], to: Hs, rate: mu_h}
+  labels:
+    A: {label: "Eggs, larvae and pupae", unit: mosquitoes}
+    Ms: {label: Susceptible mosquitoes, unit: mosquitoes}
+    Me: {label: Exposed mosquitoes, unit: mosquitoes}
+    Mi: {label: Infectious mosquitoes, unit: mosquitoes}
+    Hs: {label: Susceptible, unit: people}
+    He: {label: Exposed, unit: people}
+    Hi: {label: Infectious, unit: people}
+    Hr: {label: Recovered, unit: people}
+    oviposition: {label: Eggs laid, unit: mosquitoes}
+    emergence: {label: New adult mosquitoes, unit: mosquitoes}
+    aquatic_death: {label: Aquatic deaths, unit: mosquitoes}
+    mosquito_infection: {label: Infections of mosquitoes, unit: mosquitoes}
+    mosquito_onset: {label: New infectious mosquitoes, unit: mosquitoes}
+    mosquito_death: {label: Mosquito deaths, unit: mosquitoes}
+    infection: {label: Infections, unit: people}
+    onset: {label: New infectious cases, unit: people}
+    recovery: {label: Recoveries, unit: people}
+    renewal: {label: Deaths replaced by births, unit: people}
+    population: {label: Population, unit: people}
+    C: {label: Capacity of breeding sites, unit: mosquitoes}
+    delta: {label: Egg-laying rate, unit: per day}
+    k: {label: Share of females, unit: fraction}
+    gamma_m: {label: Emergence rate, unit: per day}
+    mu_a: {label: Aquatic death rate, unit: per day}
+    mu_m: {label: Mosquito death rate, unit: per day}
+    c_a: {label: Larval control, unit: per day}
+    c_m: {label: Adult mosquito control, unit: per day}
+    b: {label: Biting rate, unit: per day}
+    beta_m: {label: Probability that a bite infects the mosquito, unit: fraction}
+    beta_h: {label: Probability that a bite infects the person, unit: fraction}
+    theta_m: {label: Rate of onset in mosquitoes, unit: per day}
+    theta_h: {label: Rate of onset, unit: per day}
+    alpha_h: {label: Recovery rate, unit: per day}
+    mu_h: {label: Birth and death rate, unit: per day}
 time: {end: 1500, unit: day}
 simulate: {engine: ode}

@@ -12,5 +12,15 @@ model:
     - {name: introduction, from: Clear, to: Affected, rate: sigma}
     - {name: spread, from: Clear, to: Affected, rate: beta*Affected, infection: true}
     - {name: control, from: Affected, to: Clear, rate: gamma}
+  labels:
+    Clear: {label: With no outbreak, unit: hospitals}
+    Affected: {label: With an outbreak, unit: hospitals}
+    introduction: {label: Introductions, unit: outbreaks}
+    spread: {label: Spread between hospitals, unit: outbreaks}
+    control: {label: Outbreaks ended, unit: outbreaks}
+    n: {label: Number of hospitals, unit: hospitals}
+    sigma: {label: Rate of introductions, unit: per day}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Rate at which outbreaks end, unit: per day}
 time: {end: 60, unit: day}
 simulate: {engine: ode}

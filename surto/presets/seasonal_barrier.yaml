@@ -24,5 +24,26 @@ model:
     - {name: disease_death, from: I, to: S, rate: d}
     - {name: birth, to: S, total: mu*N}
     - {name: death, from: [S, I, R], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    D: {label: Habitual contacts, unit: fraction}
+    infection: {label: Infections, unit: people}
+    recovery: {label: Recoveries, unit: people}
+    disease_death: {label: Deaths from the disease, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths from other causes, unit: people}
+    population: {label: Population, unit: people}
+    beta0: {label: Lowest transmission rate, unit: per day}
+    beta1: {label: Highest transmission rate, unit: per day}
+    T: {label: Length of a season, unit: days}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
+    d: {label: Death rate from the disease, unit: per day}
+    mu: {label: Birth and death rate, unit: per day}
+    u: {label: Strength of the campaign, unit: fraction}
+    tau: {label: Time to change habits, unit: days}
+    habits: {label: "Contacts, against the usual", unit: fraction}
 time: {end: 100, unit: day}
 simulate: {engine: ode}

@@ -26,5 +26,33 @@ model:
     - {name: disease_death, from: U, to: D, rate: d/icu_stay}
     - {name: birth, to: S, total: mu*(N - D)}
     - {name: death, from: [S, E, I, W, U, R], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    E: {label: Exposed, unit: people}
+    I: {label: Infectious, unit: people}
+    W: {label: Ward beds, unit: beds}
+    U: {label: Intensive-care beds, unit: beds}
+    R: {label: Recovered, unit: people}
+    D: {label: Dead, unit: people}
+    infection: {label: Infections, unit: people}
+    onset: {label: New infectious cases, unit: people}
+    recovery: {label: Recoveries at home, unit: people}
+    admission: {label: Ward admissions, unit: people}
+    discharge: {label: Ward discharges, unit: people}
+    icu_admission: {label: Intensive-care admissions, unit: people}
+    icu_discharge: {label: Intensive-care discharges, unit: people}
+    disease_death: {label: Deaths from the disease, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths from other causes, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    sigma: {label: Rate of onset, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
+    mu: {label: Birth and death rate, unit: per day}
+    h: {label: Share of cases admitted, unit: fraction}
+    c: {label: Share of ward patients who need intensive care, unit: fraction}
+    d: {label: Share of intensive-care patients who die, unit: fraction}
+    ward_stay: {label: Stay in the ward, unit: days}
+    icu_stay: {label: Stay in intensive care, unit: days}
 time: {end: 300, unit: day}
 simulate: {engine: ode}

@@ -30,5 +30,29 @@ model:
     - {name: release, from: Rq, to: R, rate: omega}
     - {name: birth, to: S, total: mu*N}
     - {name: death, from: [S, E, I, R, Sq, Eq, Iq, Rq], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    E: {label: Exposed, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    Sq: {label: Susceptible in isolation, unit: people}
+    Eq: {label: Exposed in isolation, unit: people}
+    Iq: {label: Infectious in isolation, unit: people}
+    Rq: {label: Recovered in isolation, unit: people}
+    infection: {label: Infections, unit: people}
+    onset: {label: New infectious cases, unit: people}
+    recovery: {label: Recoveries, unit: people}
+    isolation: {label: Entries into isolation, unit: people}
+    release: {label: Releases from isolation, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths from other causes, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    sigma: {label: Rate of onset, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
+    mu: {label: Birth and death rate, unit: per day}
+    q: {label: Isolation rate, unit: per day}
+    omega: {label: Release rate, unit: per day}
+    kappa: {label: Contacts in isolation, unit: fraction}
 time: {end: 300, unit: day}
 simulate: {engine: ode}

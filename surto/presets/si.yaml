@@ -11,5 +11,14 @@ model:
     - {name: infection, from: S, to: I, rate: beta, by: I}
     - {name: birth, to: S, total: mu*N}
     - {name: death, from: [S, I], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    infection: {label: Infections, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    mu: {label: Birth and death rate, unit: per day}
 time: {end: 60, unit: day}
 simulate: {engine: ode}

@@ -21,5 +21,25 @@ model:
     - {name: boosting, from: C, to: R, rate: (1 - sigma)*beta, by: I, infection: false}
     - {name: birth, to: S, total: mu*N}
     - {name: death, from: [S, I, R, C], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    C: {label: Cross-immune, unit: people}
+    infection: {label: Infections, unit: people}
+    recovery: {label: Recoveries, unit: people}
+    drift: {label: Losses of full immunity, unit: people}
+    waning: {label: Losses of immunity, unit: people}
+    reinfection: {label: Reinfections, unit: people}
+    boosting: {label: Renewals of immunity, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths from other causes, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per year}
+    gamma: {label: Recovery rate, unit: per year}
+    delta: {label: Rate of loss of full immunity, unit: per year}
+    alpha: {label: Rate of loss of cross-immunity, unit: per year}
+    sigma: {label: Probability of reinfection, unit: fraction}
+    mu: {label: Birth and death rate, unit: per year}
 time: {end: 1, step: 0.002, unit: year}
 simulate: {engine: ode}

@@ -15,5 +15,19 @@ model:
     - {name: waning, from: R, to: S, rate: delta}
     - {name: birth, to: S, total: mu*N}
     - {name: death, from: [S, I, R], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    R: {label: Recovered, unit: people}
+    infection: {label: Infections, unit: people}
+    recovery: {label: Recoveries, unit: people}
+    waning: {label: Losses of immunity, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths from other causes, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
+    delta: {label: Rate of waning immunity, unit: per day}
+    mu: {label: Birth and death rate, unit: per day}
 time: {end: 730, unit: day}
 simulate: {engine: ode}

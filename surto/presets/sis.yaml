@@ -13,5 +13,16 @@ model:
     - {name: recovery, from: I, to: S, rate: gamma}
     - {name: birth, to: S, total: mu*N}
     - {name: death, from: [S, I], rate: mu}
+  labels:
+    S: {label: Susceptible, unit: people}
+    I: {label: Infectious, unit: people}
+    infection: {label: Infections, unit: people}
+    recovery: {label: Recoveries, unit: people}
+    birth: {label: Births, unit: people}
+    death: {label: Deaths from other causes, unit: people}
+    population: {label: Population, unit: people}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
+    mu: {label: Birth and death rate, unit: per day}
 time: {end: 100, unit: day}
 simulate: {engine: ode}

@@ -20,5 +20,21 @@ model:
     - {name: recovery, from: I, to: S, rate: gamma}
     - {name: death, from: S, rate: mu1}
     - {name: death, from: I, rate: mu2}
+  labels:
+    S: {label: Susceptible, unit: individuals}
+    I: {label: Infectious, unit: individuals}
+    birth: {label: Susceptible births, unit: individuals}
+    infected_birth: {label: Infected births, unit: individuals}
+    infection: {label: Infections, unit: individuals}
+    recovery: {label: Recoveries, unit: individuals}
+    death: {label: Deaths, unit: individuals}
+    beta: {label: Transmission rate, unit: per day}
+    gamma: {label: Recovery rate, unit: per day}
+    b1: {label: Birth rate of the susceptible, unit: per day}
+    b2: {label: Birth rate of the infectious, unit: per day}
+    mu1: {label: Death rate of the susceptible, unit: per day}
+    mu2: {label: Death rate of the infectious, unit: per day}
+    p: {label: Share born susceptible, unit: fraction}
+    q: {label: Share born infected, unit: fraction}
 time: {end: 10, step: 0.05, unit: day}
 simulate: {engine: ode}
