@@ -6,6 +6,8 @@ from typing import Any, Protocol
 from google.protobuf.message import Message
 
 from surto.errors import NotFound, ScenarioError
+from surto.language.sending import add_notes, notes_of
+from surto.language.text import as_text, joined, tr
 from surto.scenario.schema import columns_named, given, join, walk, with_holders
 from surto.v1.cities_pb2 import Lines, Links, Places, Timetable, Weather
 from surto.v1.forecast_pb2 import Forecast, Reproduction, Situation
@@ -55,7 +57,7 @@ def attach_datasets(scenario: Message, records: Records) -> None:
         try:
             _attach_dataset(holder, source, records)
         except NotFound as error:
-            raise ScenarioError(str(error), join(place, "dataset")) from None
+            raise ScenarioError(as_text(error), join(place, "dataset")) from None
         except ScenarioError as error:
             key = error.place.replace("dataset", "")
             raise ScenarioError(error.problem, join(place, f"dataset.{key}".rstrip("."))) from None
@@ -101,16 +103,16 @@ def _attach_series(holder: Any, source: Source, records: Records) -> None:
     needs_reports = isinstance(holder, Reproduction | Forecast | Situation)
     series = records.GetSeries(GetSeriesRequest(selection=source.dataset, columns=wanted, reports=needs_reports))
     if not series.columns[0].texts.values:
-        raise ScenarioError("; ".join(series.notes))
+        raise ScenarioError(joined("; ", notes_of(series)))
     source.time = "date"
     source.columns.extend(series.columns)
-    source.notes.extend(series.notes)
+    add_notes(source, notes_of(series))
     if series.reports:
         source.reports.extend(series.reports)
         source.as_of = series.as_of
     if series.days > 1:
         source.days = series.days
     if series.last_days < series.days:
-        source.notes.append("the incomplete last week is not used")
+        add_notes(source, [tr("the incomplete last week is not used")])
         for column in source.columns[1:]:
             column.numbers.values[-1] = math.nan

@@ -7,6 +7,7 @@ from typing import Any
 from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
+from surto.language.sending import add_notes
 from surto.scenario.fis import attach_fis
 from surto.scenario.groups import attach_contacts, attach_matrix
 from surto.scenario.network_files import attach_network
@@ -94,7 +95,7 @@ def _attach_table(source: Source, folder: Path, wanted: WantedColumns) -> None:
         else:
             column.texts.values.extend(table.texts(name))
     source.origin = table.name
-    source.notes.extend(table.notes)
+    add_notes(source, table.notes)
     for name in ("file", *READ_OPTIONS):
         source.ClearField(name)  # type: ignore[arg-type]
 

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from surto.errors import NotFound, ScenarioError, quote
+from surto.language.sending import add_notes
+from surto.language.text import as_text, joined
 from surto.result_data import ResultData
+from surto.result_words import translatable_warnings
 from surto.scenario.schema import given, is_keyed
 from surto.v1.fit_pb2 import LOSS_LEAST_SQUARES, Fitted
 from surto.v1.model_pb2 import Model
@@ -16,12 +19,14 @@ def fitted_of(result: ResultData, job: str = "") -> Fitted:
 
     Raises ScenarioError if the fit has no draws, because it could not measure its uncertainty.
     """
+    warnings = translatable_warnings(result)
     if "draws" not in result.tables:
-        why = "; ".join(result.warnings) or "run it again, with more data or fewer parameters"
+        why = joined("; ", warnings) or "run it again, with more data or fewer parameters"
         raise ScenarioError(
             f"the fit has not measured its uncertainty, so nothing can be built on it ({why})", "from_fit"
         )
-    fitted = Fitted(job=job, notes=result.warnings)
+    fitted = Fitted(job=job)
+    add_notes(fitted, warnings)
     estimates = result.tables["estimates"]
     values = {
         name: repr(value) for name, value in zip(estimates["parameter"], estimates["value"].tolist(), strict=True)
@@ -47,7 +52,7 @@ def attach_fit(scenario: Scenario, read_job: Callable[[str], tuple[Scenario, Res
     try:
         earlier, result = read_job(job)
     except NotFound as error:
-        raise ScenarioError(str(error), "from_fit") from None
+        raise ScenarioError(as_text(error), "from_fit") from None
     if not earlier.HasField("fit"):
         raise ScenarioError(f"the job {quote(job)} is no fit", "from_fit")
     _inherit(scenario, earlier)

@@ -8,6 +8,7 @@ from typing import Any
 
 from surto import limits
 from surto.errors import ScenarioError, quote
+from surto.language.sending import add_notes
 from surto.scenario.groups import read_options
 from surto.tables.layout import positions
 from surto.tables.reader import UserTable, read_table
@@ -39,7 +40,7 @@ def attach_network(network: Network, folder: Path) -> None:
     for field in ("table", "source", "target", "weight", "header"):
         network.ClearField(field)
     network.table.origin = path.name
-    network.table.notes.extend(notes)
+    add_notes(network.table, notes)
 
 
 def _read_edge_list(network: Network, path: Path) -> tuple[list[_Edge], list[str]]:

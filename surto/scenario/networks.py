@@ -9,6 +9,8 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array, Floats
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.sending import notes_of
+from surto.language.text import located
 from surto.model.graph import Graph, edge_codes
 from surto.scenario.schema import given
 from surto.v1.network_pb2 import Network
@@ -77,13 +79,13 @@ def _from_edges(network: Network, warnings: list[str]) -> Contacts:
     if not names:
         raise ScenarioError("it is missing or empty; give edges, a file, or a generator such as erdos_renyi", "network")
     _require_size(len(names), len(ends))
-    notes = list(network.table.notes)
+    notes = notes_of(network.table)
     # In order of name, so that the order of a file's rows changes no number.
     order = sorted(range(len(names)), key=lambda i: (len(names[i]), names[i]))
     names = [names[i] for i in order]
     new_index = np.argsort(order)
     graph = _simple_graph(names, np.sort(new_index[ends], axis=1), weights, network.count_repeats, notes)
-    warnings += [f"network: {note}" for note in notes]
+    warnings += [located("network", note) for note in notes]
     return Contacts(graph.size, len(graph.edges), lambda: graph, names)
 
 

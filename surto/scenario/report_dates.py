@@ -1,6 +1,6 @@
 """Reads a table whose rows have report dates, as it was known on some day, with its reporting triangles."""
 
-from collections.abc import MutableSequence, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
@@ -10,6 +10,7 @@ from surto import limits
 from surto.arrays import Array, Floats, Ints
 from surto.clock import Clock
 from surto.errors import ScenarioError, quote
+from surto.language.sending import add_notes
 from surto.scenario.sources import column_of, numbers_of, refuse_keys, times_of
 from surto.v1.table_pb2 import Column, Reports, Source
 
@@ -113,7 +114,8 @@ class _RowDates:
 
 def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line_list: bool, place: str) -> KnownTable:
     """Combines the rows known on the day `as_of` into one for each day or week, as the columns of `plain`."""
-    dates = _row_dates(source, plain.notes, place)
+    notes: list[str] = []
+    dates = _row_dates(source, notes, place)
     if is_line_list:
         _refuse_counts_as_line_list(source, dates, place)
     step = source.days or (1 if is_line_list else _step(dates.day, place))
@@ -137,17 +139,18 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
         else:
             _refuse_running_totals(period[has_value], dates.reported[has_value], cells[has_value], name, place)
             change = cells
-            is_missing = _missing_counts(name, cells, dates.is_known, is_census_only, is_line_list, plain.notes)
+            is_missing = _missing_counts(name, cells, dates.is_known, is_census_only, is_line_list, notes)
             is_gap = np.bincount(period[is_missing], minlength=len(grid)) > 0
         values = np.bincount(period[has_value], change[has_value], len(grid))
         plain.columns.add(name=name).numbers.values.extend(np.where(is_gap, np.nan, values))
         dated = has_value & ~dates.is_undated
         if dated.any():
             triangles[name] = Triangle(grid[period[dated]], dates.reported[dated], change[dated], is_level[name])
+    add_notes(plain, notes)
     return KnownTable(plain, triangles, dates.as_of)
 
 
-def _row_dates(source: Source, notes: MutableSequence[str], place: str) -> _RowDates:
+def _row_dates(source: Source, notes: list[str], place: str) -> _RowDates:
     """Reads and reconciles each row's own date and its report date. What is assumed goes into `notes`."""
     if not source.columns:
         raise ScenarioError("it has no data; give a file, or columns", place)
@@ -193,7 +196,7 @@ def _census_only_rows(columns: dict[str, Floats], is_level: dict[str, bool], row
 
 
 def _missing_counts(
-    name: str, cells: Floats, is_known: Array, is_census_only: Array, is_line_list: bool, notes: MutableSequence[str]
+    name: str, cells: Floats, is_known: Array, is_census_only: Array, is_line_list: bool, notes: list[str]
 ) -> Array:
     """Marks the empty cells of a column of counts that leave their day's or week's total unknown."""
     has_value = is_known & ~np.isnan(cells)
@@ -241,9 +244,7 @@ def _whole_days(times: Floats) -> Ints:
     return np.floor(np.clip(times, -1e9, 1e9) + 1e-9).astype(np.int64)
 
 
-def _report_days(
-    source: Source, day: Ints, is_dated: bool, notes: MutableSequence[str], place: str
-) -> tuple[Ints, Array]:
+def _report_days(source: Source, day: Ints, is_dated: bool, notes: list[str], place: str) -> tuple[Ints, Array]:
     """Each row's day of report, and whether it has none. What is assumed goes into `notes`."""
     column = column_of(source, source.reported, place)
     if column.texts.values:

@@ -11,6 +11,8 @@ from surto import limits
 from surto.arrays import Floats
 from surto.clock import Clock
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.sending import notes_of
+from surto.language.text import located
 from surto.model.spec import Series
 from surto.scenario.schema import given, word_of
 from surto.tables.layout import text_of
@@ -135,6 +137,7 @@ def select_rows(source: Source, rows: Sequence[int]) -> Source:
         interpolate=source.interpolate,
         combine=source.combine,
         notes=source.notes,
+        translations=source.translations,
     )
     for column in source.columns:
         kind = column.WhichOneof("cells") or "numbers"
@@ -175,7 +178,7 @@ def read_series(source: Source, clock: Clock, place: str, warnings: list[str]) -
         covered = times[-1] + (times[-1] - times[-2])
     if times[0] > clock.end or covered < 0:
         raise outside_run_error(times, clock, place)
-    notes = list(source.notes)
+    notes = notes_of(source)
     gaps = int((~known).sum())
     if gaps:
         notes.append(f"{gaps} row(s) have no value, and are bridged from the rows beside them")
@@ -183,5 +186,5 @@ def read_series(source: Source, clock: Clock, place: str, warnings: list[str]) -
         notes.append(f"the data start at t = {times[0]:g}, so their first value is used before that")
     if covered < clock.end * (1 - 1e-9):
         notes.append(f"the data end at t = {times[-1]:g}, so their last value is used after that")
-    warnings += [f"{place}: {note}" for note in notes]
+    warnings += [located(place, note) for note in notes]
     return Series(times, values, source.interpolate, place)

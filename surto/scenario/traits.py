@@ -5,6 +5,8 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError
+from surto.language.sending import notes_of
+from surto.language.text import located
 from surto.model.traits import Trait
 from surto.scenario.sources import complete_columns
 from surto.v1 import model_pb2
@@ -21,7 +23,7 @@ def read_traits(model: model_pb2.Model, place: str, warnings: list[str]) -> dict
     columns = {}
     if names:
         columns = dict(zip(names, complete_columns(model.people, names, f"{place}.people"), strict=True))
-    warnings += [f"{place}.people: {note}" for note in model.people.notes]
+    warnings += [located(f"{place}.people", note) for note in notes_of(model.people)]
     return {trait.name: _trait(trait, columns, f"{place}.traits.{trait.name}") for trait in model.traits}
 
 
