@@ -12,6 +12,7 @@ from surto.arrays import Floats
 from surto.engines.ode.integrator import Integrator
 from surto.engines.options import OdeOptions
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.calculus import tangents
 from surto.model.expression import ZERO, Expr, substitute, symbol, total
 from surto.model.model import Model, Values
@@ -48,7 +49,8 @@ class PulseVaccination:
         self._disease_free = generation.disease_free_state(values, 1)
         self.r0 = float(generation.r0(self._disease_free, values)[0])
         if np.isnan(self.r0):
-            raise ScenarioError("without infection the model does not settle, so it has no cycle to protect", _PLACE)
+            problem = tr("without infection the model does not settle, so it has no cycle to protect")
+            raise ScenarioError(problem, _PLACE)
         self._fastest_rate = float(np.abs(field.jacobian(self._disease_free, values)).max())
         self._carrier_count = len(generation.carriers)
 
@@ -69,8 +71,12 @@ class PulseVaccination:
             return 0.0
         growth = self.floquet_exponent(1.0, period)
         if growth >= 0:
-            problem = f"it cannot be met: even with a share of 1, infection grows at the rate {growth:.3g}"
-            raise ScenarioError(f"{problem}; shorten the period", f"{_PLACE}.every")
+            problem = tr(
+                "it cannot be met: even with a share of 1, infection grows at the rate {growth:.3g};"
+                " shorten the period",
+                growth=growth,
+            )
+            raise ScenarioError(problem, f"{_PLACE}.every")
         return float(brentq(self.floquet_exponent, _LEAST_SHARE, 1.0, args=(period,), xtol=1e-10))
 
     def longest_period(self, share: float) -> float:
@@ -83,8 +89,13 @@ class PulseVaccination:
         period = 1e-3 / self._fastest_rate
         growth = self.floquet_exponent(share, period)
         if growth >= 0:
-            problem = f"it cannot be met: even with pulses every {period:.3g}, infection grows at the rate {growth:.3g}"
-            raise ScenarioError(f"{problem}; vaccinate a larger share, or other compartments too", f"{_PLACE}.share")
+            problem = tr(
+                "it cannot be met: even with pulses every {period:.3g}, infection grows at the rate {growth:.3g};"
+                " vaccinate a larger share, or other compartments too",
+                period=period,
+                growth=growth,
+            )
+            raise ScenarioError(problem, f"{_PLACE}.share")
         while period < 1e6 / self._fastest_rate:
             longer = 4 * period
             if self.floquet_exponent(share, longer) >= 0:
@@ -152,7 +163,7 @@ class PulseVaccination:
             residual = ends[0] - state + step
             if (np.abs(residual) <= 1e-11 * scale).all() or (np.abs(step) <= 1e-9 * scale).all():
                 return np.asarray(state)
-        raise ScenarioError("the infection-free cycle under these pulses could not be found", _PLACE)
+        raise ScenarioError(tr("the infection-free cycle under these pulses could not be found"), _PLACE)
 
 
 def _without_infection(model: Model, carriers: Sequence[str]) -> Model:

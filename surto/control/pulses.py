@@ -70,7 +70,7 @@ class PulseSearch:
         policy = self._policy(starts)
         outcome = replay(self.problem, policy, self.search.monitor)
         if self.problem.overshoot(outcome.highest) > 0:
-            raise InfeasibleLimits(self.problem, outcome.highest, f"{self.count} pulse(s)")
+            raise InfeasibleLimits(self.problem, outcome.highest, self.count)
         return PulseSchedule(starts, self.length, policy, outcome, converged, self._scan(starts))
 
     def _global_search(self) -> Floats:

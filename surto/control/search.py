@@ -15,6 +15,7 @@ from surto.control.problem import Policy, Problem
 from surto.control.replay import Outcome, replay
 from surto.control.transcription import Transcription
 from surto.errors import ScenarioError
+from surto.language.text import joined, tr
 from surto.monitor import Monitor
 
 # Between the grid's points, a limited quantity may exceed its cap by this fraction.
@@ -36,16 +37,18 @@ _RANDOM_PERIODS = 8
 class InfeasibleLimits(ScenarioError):
     """No policy was found that meets the limits. The message gives the lowest peaks that were reached."""
 
-    def __init__(self, problem: Problem, highest: Floats, means: str = "these controls") -> None:
-        best = ", ".join(
-            f"{name} = {peak:,.5g} against a limit of {limit.cap:,.5g}"
+    def __init__(self, problem: Problem, highest: Floats, pulses: int = 0) -> None:
+        peaks = [
+            tr("{name} = {peak:,.5g} against a limit of {cap:,.5g}", name=name, peak=peak, cap=limit.cap)
             for (name, limit), peak in zip(problem.limits.items(), highest, strict=True)
+        ]
+        message = tr(
+            "it cannot be met with {means}; the best that can be reached is a peak of {peaks};"
+            " raise the limit, or give the controls more range or budget",
+            means=tr("{count} pulse(s)", count=pulses) if pulses else tr("these controls"),
+            peaks=joined(", ", peaks),
         )
-        advice = "raise the limit, or give the controls more range or budget"
-        super().__init__(
-            f"it cannot be met with {means}; the best that can be reached is a peak of {best}; {advice}",
-            "control.limits",
-        )
+        super().__init__(message, "control.limits")
 
 
 class MultistartSearch:

@@ -13,6 +13,7 @@ from surto.engines.native import FUNCTION
 from surto.engines.ode.equations import equations
 from surto.engines.program import DRAIN, Program
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.calculus import gradient
 from surto.model.expression import Expr, symbol
 from surto.model.model import Event
@@ -63,7 +64,7 @@ class Transcription:
         size = len(self._variables)
         count = len(self._steps)
         limits.require_within(
-            count * size, limits.KEPT_VALUES // _STAGES, "values along the run", "control.hold", "lengthen it"
+            count * size, limits.KEPT_VALUES // _STAGES, tr("values along the run"), "control.hold", tr("lengthen it")
         )
         self._stages = np.zeros((count + 1, _STAGES, size))
         self._stages[0, 0] = list(model.start(problem.values).values())
@@ -96,8 +97,12 @@ class Transcription:
         steps_needed = segment_lengths / np.diff(self.times).max() * self.substeps
         counts = np.maximum(1, np.ceil(steps_needed - 1e-6)).astype(int)
         if counts.sum() > limits.CONTROL_STEPS:
-            problem = f"following the model accurately takes more than the limit of {limits.CONTROL_STEPS:,} steps"
-            raise ScenarioError(f"{problem}; shorten the run, or remove its very fast rates", "control")
+            problem = tr(
+                "following the model accurately takes more than the limit of {limit:,} steps;"
+                " shorten the run, or remove its very fast rates",
+                limit=limits.CONTROL_STEPS,
+            )
+            raise ScenarioError(problem, "control")
 
         step_segments = np.repeat(np.arange(len(stops)), counts)
         step_lengths = segment_lengths[step_segments] / counts[step_segments]

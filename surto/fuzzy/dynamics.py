@@ -10,6 +10,7 @@ from surto.arrays import Floats
 from surto.errors import ScenarioError
 from surto.fuzzy.mamdani import Mamdani
 from surto.fuzzy.rules import RuleBase
+from surto.language.text import tr
 from surto.model.expression import Expr, evaluate
 from surto.monitor import Monitor
 
@@ -79,7 +80,7 @@ class PFuzzySystem:
         for name in self._inferences:
             if np.isnan(point[name]):
                 raise self.base.no_rule_fired(name, point, t)
-        raise ScenarioError(f"a change is not a finite number at t = {t:g}", "pfuzzy.change")
+        raise ScenarioError(tr("a change is not a finite number at t = {t:g}", t=t), "pfuzzy.change")
 
     def integrate(self, start: Floats, times: Floats, dt: float, heun: bool) -> Floats:
         """The state at each of `times`, by Euler's method or Heun's (1900), in steps of `dt` from `start` at time 0.

@@ -19,6 +19,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote, remedy
 from surto.fuzzy.sets import FuzzySet
+from surto.language.text import tr, tr_later
 from surto.model.rule_gaps import rule_gap_error
 
 # A linguistic variable's terms, by name.
@@ -30,6 +31,9 @@ Clauses = list[tuple[Condition, ...]]
 
 _TOKEN = re.compile(r'"[^"]*"|[()]|[^\s()"]+|"')
 _WEIGHT = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)(e-[0-9]+)?")
+_UNKNOWN_INPUT = tr_later("unknown input {name}; {advice}")
+_UNKNOWN_OUTPUT = tr_later("unknown output {name}; {advice}")
+_UNKNOWN_TERM = tr_later("unknown term of {variable} {name}; {advice}")
 
 
 @dataclass(frozen=True)
@@ -116,25 +120,30 @@ class _Parser:
     def expect(self, keyword: str) -> None:
         """Reads a keyword that must come next."""
         if not self.accept(keyword):
-            found = quote(self._tokens[-1]) if self._tokens else "the end"
-            raise ScenarioError(
-                f'expected "{keyword}", but found {found}; write if a is low then z is high', self._place
+            found = quote(self._tokens[-1]) if self._tokens else tr("the end")
+            problem = tr(
+                'expected "{keyword}", but found {found}; write if a is low then z is high',
+                keyword=keyword,
+                found=found,
             )
+            raise ScenarioError(problem, self._place)
 
     def expect_end(self) -> None:
         """Refuses any token that is left."""
         if self._tokens:
-            raise ScenarioError(f"unexpected {quote(self._tokens[-1])}; the rule should end before it", self._place)
+            problem = tr("unexpected {token}; the rule should end before it", token=quote(self._tokens[-1]))
+            raise ScenarioError(problem, self._place)
 
     def conclusions(self) -> dict[str, str]:
         """Reads what follows "then", as the term for each output."""
         found: dict[str, str] = {}
         while not found or self.accept("and"):
-            output = self._name(self._outputs, "output")
+            output = self._name(self._outputs, _UNKNOWN_OUTPUT)
             self.expect("is")
             if output in found:
-                raise ScenarioError(f"it concludes twice about {quote(output)}; write two rules", self._place)
-            found[output] = self._name(self._outputs[output], f"term of {output}")
+                problem = tr("it concludes twice about {output}; write two rules", output=quote(output))
+                raise ScenarioError(problem, self._place)
+            found[output] = self._name(self._outputs[output], _UNKNOWN_TERM, output)
         return found
 
     def weight(self) -> float:
@@ -142,7 +151,7 @@ class _Parser:
         self.expect("weight")
         token = self._next_token()
         if not _WEIGHT.fullmatch(token) or float(token) > 1:
-            raise ScenarioError(f"{quote(token)} is not a weight; use 0 to 1", self._place)
+            raise ScenarioError(tr("{token} is not a weight; use 0 to 1", token=quote(token)), self._place)
         return float(token)
 
     def disjunction(self, negated: bool, depth: int) -> Clauses:
@@ -161,18 +170,18 @@ class _Parser:
         return clauses
 
     def _condition(self, negated: bool, depth: int) -> Clauses:
-        limits.require_within(depth, limits.EXPRESSION_DEPTH, "levels of nesting", self._place)
+        limits.require_within(depth, limits.EXPRESSION_DEPTH, tr("levels of nesting"), self._place)
         if self.accept("not"):
             return self._condition(not negated, depth + 1)
         if self.accept("("):
             clauses = self.disjunction(negated, depth + 1)
             self.expect(")")
             return clauses
-        name = self._name(self._inputs, "input")
+        name = self._name(self._inputs, _UNKNOWN_INPUT)
         self.expect("is")
         if self.accept("not"):
             negated = not negated
-        term = self._name(self._inputs[name], f"term of {name}")
+        term = self._name(self._inputs[name], _UNKNOWN_TERM, name)
         return [((name, term, negated),)]
 
     def _either(self, first: Clauses, second: Clauses) -> Clauses:
@@ -185,12 +194,14 @@ class _Parser:
         return [tuple(dict.fromkeys(a + b)) for a, b in product(first, second)]
 
     def _require_few_clauses(self, count: int) -> None:
-        limits.require_within(count, limits.RULE_CLAUSES, "alternatives", self._place, "split the rule")
+        limits.require_within(count, limits.RULE_CLAUSES, tr("alternatives"), self._place, tr("split the rule"))
 
-    def _name(self, known: Collection[str], kind: str) -> str:
+    def _name(self, known: Collection[str], complaint: str, variable: str = "") -> str:
+        """Reads one of the `known` names. `complaint` is the template of the error for any other."""
         name = self._next_token().strip('"')
         if name not in known:
-            raise ScenarioError(f"unknown {kind} {quote(name)}; {remedy(name, known)}", self._place)
+            problem = tr(complaint, variable=variable, name=quote(name), advice=remedy(name, known))
+            raise ScenarioError(problem, self._place)
         return name
 
     def _next_token(self) -> str:

@@ -9,6 +9,7 @@ from surto.arrays import Floats, Table
 from surto.control.problem import Policy
 from surto.engines.options import StochasticOptions
 from surto.errors import ScenarioError
+from surto.language.text import located, tr
 from surto.model.individuals import integer_start
 from surto.model.validity import refuse_equality
 from surto.monitor import Monitor
@@ -55,7 +56,9 @@ class Control:
         self.pulses = self._read_pulses(options) if options.HasField("pulses") else 0
         self.times = decision_times(options, self.clock.end, len(self.control_names))
         curves = len(self.frontier.control_sets)
-        limits.require_within(curves * len(self.frontier.weights), limits.FRONTIER_POINTS, "points", "control.frontier")
+        limits.require_within(
+            curves * len(self.frontier.weights), limits.FRONTIER_POINTS, tr("points"), "control.frontier"
+        )
         self.evaluation = self._read_evaluation(options, scenario.seed) if options.HasField("evaluate") else None
         self.shards = 1 + curves
 
@@ -63,27 +66,29 @@ class Control:
         """The number of pulses, once it is checked that they can spend the budget."""
         count = count_option(options, "pulses", 1, limits.PULSES, "control")
         refuse_options(
-            options, ["frontier", "hold", "starts"], "control", "it does not go with pulses, whose shape is fixed"
+            options, ["frontier", "hold", "starts"], "control", tr("it does not go with pulses, whose shape is fixed")
         )
         control = self.problem.controls[0]
         if len(self.problem.controls) > 1 or control.budget is None:
-            raise ScenarioError("pulses need exactly one control, with a budget", "control.pulses")
+            raise ScenarioError(tr("pulses need exactly one control, with a budget"), "control.pulses")
         least = control.low * self.clock.end
         most = control.high * self.clock.end
         if not least < control.budget <= most:
-            raise ScenarioError(
-                f"pulses cannot spend {control.budget:g}; it must be above {least:g} and at most {most:g}",
-                f"control.controls.{control.name}.budget",
+            problem = tr(
+                "pulses cannot spend {budget:g}; it must be above {least:g} and at most {most:g}",
+                budget=control.budget,
+                least=least,
+                most=most,
             )
+            raise ScenarioError(problem, f"control.controls.{control.name}.budget")
         return count
 
     def _read_evaluation(self, options: control_pb2.Control, seed: int) -> Evaluation:
         engine = StochasticOptions(word_of(options.evaluate, "engine") or "gillespie")
         spec = ENGINES[engine.engine]
         if not spec.is_stochastic or spec.mixing is not Mixing.WELL_MIXED:
-            raise ScenarioError(
-                "it has no chance in it, or is not well mixed; use gillespie", "control.evaluate.engine"
-            )
+            problem = tr("it has no chance in it, or is not well mixed; use gillespie")
+            raise ScenarioError(problem, "control.evaluate.engine")
         replicates = count_option(options.evaluate, "replicates", 200, 100_000, "control.evaluate", least=20)
         refuse_equality(self.problem.model, stochastic=True)
         start = integer_start(self.problem.model, self.problem.values, self.warnings)
@@ -188,9 +193,17 @@ class Control:
 
 def _require_weight(weight: float, place: str) -> None:
     if weight < 0:
-        raise ScenarioError(f"{weight:g} is negative; a weight is 0 or more", place)
+        raise ScenarioError(tr("{weight:g} is negative; a weight is 0 or more", weight=weight), place)
 
 
 def _unconverged_warning(gap: float) -> str:
-    detail = f" (to first order its cost could still fall by {gap:.2%})" if np.isfinite(gap) else ""
-    return f"control: the search did not converge{detail}, so the policy is only the best one found, not an optimum"
+    if not np.isfinite(gap):
+        return located(
+            "control", tr("the search did not converge, so the policy is only the best one found, not an optimum")
+        )
+    problem = tr(
+        "the search did not converge (to first order its cost could still fall by {gap:.2%}),"
+        " so the policy is only the best one found, not an optimum",
+        gap=gap,
+    )
+    return located("control", problem)

@@ -10,6 +10,7 @@ from surto.analysis.field import VectorField, varies_with_time
 from surto.arrays import Table
 from surto.engines.options import OdeOptions
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.expression import number
 from surto.model.groups import member, split
 from surto.model.model import Event, Model, Move
@@ -37,25 +38,25 @@ class Eradicate:
         options = scenario.control.eradicate
         context = read_context(scenario, end=1.0)
         other_options = set(given(scenario.control)) - {"eradicate"}
-        refuse_options(scenario.control, other_options, "control", "it does not go with eradicate")
+        refuse_options(scenario.control, other_options, "control", tr("it does not go with eradicate"))
         self.model = context.model
         self.warnings = context.warnings
         self.description = context.description()
         self.clock = context.clock if scenario.time.HasField("end") else None
         rows = 2 * context.clock.count * len(self.model.reported)
-        limits.require_within(rows, limits.OUTPUT_ROWS, "output rows", "time.step")
-        limits.require_within(len(self.model.variables), limits.ANALYSED_VARIABLES, "compartments and states", _PLACE)
+        limits.require_within(rows, limits.OUTPUT_ROWS, tr("output rows"), "time.step")
+        limits.require_within(
+            len(self.model.variables), limits.ANALYSED_VARIABLES, tr("compartments and states"), _PLACE
+        )
 
         self.period = positive_option(options, "every", _PLACE)
         self.share = positive_option(options, "share", _PLACE)
         if (self.period is None) == (self.share is None) or options.share > 1:
-            raise ScenarioError(
-                "give either every, to find the least share, or a share up to 1, to find the longest period", _PLACE
-            )
+            problem = tr("give either every, to find the least share, or a share up to 1, to find the longest period")
+            raise ScenarioError(problem, _PLACE)
         if self.model.events or varies_with_time(self.model) or not self.model.infected:
-            raise ScenarioError(
-                "it needs a model with marked infections, no events, and no rate that varies with time", _PLACE
-            )
+            problem = tr("it needs a model with marked infections, no events, and no rate that varies with time")
+            raise ScenarioError(problem, _PLACE)
         self.moves: list[tuple[str, str]] = []
         # If no source is given, the empty name is refused with a list of those that would do.
         for source in options.sources or [""]:
@@ -68,7 +69,9 @@ class Eradicate:
         uninfected = [name for name in self.model.compartments if name not in self.model.infected]
 
         def refusal(name: str, key: str) -> ScenarioError:
-            problem = f"{quote(name)} is not an uninfected compartment; {remedy(name, uninfected)}"
+            problem = tr(
+                "{name} is not an uninfected compartment; {advice}", name=quote(name), advice=remedy(name, uninfected)
+            )
             return ScenarioError(problem, f"{_PLACE}.{key}")
 
         moves = []
@@ -120,9 +123,9 @@ class Eradicate:
         share, period, r0 = part["answer"]
         warnings = []
         if r0 < 1:
-            warnings.append(f"{_PLACE}: R0 is below 1, so no pulse is needed")
+            warnings.append(located(_PLACE, tr("R0 is below 1, so no pulse is needed")))
         elif share == 0 or np.isinf(period):
-            warnings.append(f"{_PLACE}: susceptibles are not renewed, so any pulses do it in the end")
+            warnings.append(located(_PLACE, tr("susceptibles are not renewed, so any pulses do it in the end")))
         tables: dict[str, Table] = {}
         if self.clock:
             for prefix in ("", "uncontrolled_"):

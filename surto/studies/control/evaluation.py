@@ -7,6 +7,7 @@ import numpy as np
 from surto.arrays import Floats
 from surto.control.problem import Problem
 from surto.engines.options import StochasticOptions
+from surto.language.text import located, tr
 
 _BURDEN_STATISTICS = ("burden", "burden.sd", "burden.se", "burden.q95", "burden.worst")
 
@@ -50,6 +51,11 @@ def margin_warnings(problem: Problem, values: Floats) -> list[str]:
     warnings = []
     for name, probability in zip(problem.limits, values[len(_BURDEN_STATISTICS) :], strict=True):
         if probability > 0.05:
-            finding = f"by chance, {name} passes its limit in {probability:.0%} of the replicates"
-            warnings.append(f"control.limits: {finding}; plan for a lower one, to leave a margin")
+            problem = tr(
+                "by chance, {name} passes its limit in {probability:.0%} of the replicates;"
+                " plan for a lower one, to leave a margin",
+                name=name,
+                probability=probability,
+            )
+            warnings.append(located("control.limits", problem))
     return warnings

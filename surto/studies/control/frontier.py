@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surto.arrays import Floats, Table
+from surto.language.text import located, tr
 
 # A point of the frontier is a row of its status, its effort, its burden and then its stochastic statistics.
 STATUS, EFFORT, BURDEN, FIRST_STATISTIC = range(4)
@@ -45,12 +46,16 @@ class Frontier:
         weights = np.tile(self.weights, len(set_labels))
         status = rows[:, STATUS]
         for label in dict.fromkeys(labels[status == INFEASIBLE]):
-            warnings.append(f"control.frontier: the limits cannot be met with {label} alone, so it has no points")
+            problem = tr("the limits cannot be met with {controls} alone, so it has no points", controls=label)
+            warnings.append(located("control.frontier", problem))
         unconverged = status == UNCONVERGED
         for label, weight in zip(labels[unconverged], weights[unconverged], strict=True):
-            warnings.append(
-                f"control.frontier: the search for {label} at weight {weight:g} did not converge, so it has no point"
+            problem = tr(
+                "the search for {controls} at weight {weight:g} did not converge, so it has no point",
+                controls=label,
+                weight=weight,
             )
+            warnings.append(located("control.frontier", problem))
         table: Table = {
             "controls": labels,
             "weight": weights,

@@ -8,6 +8,7 @@ from surto.arrays import Floats
 from surto.clock import Clock
 from surto.control.problem import ControlVariable, Limit, Problem
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.model.expression import COMPARISONS, Expr, evaluate, ordered, symbol
 from surto.model.model import Model
 from surto.model.spec import SourceExpression
@@ -32,10 +33,11 @@ def read_problem(scenario: Scenario) -> tuple[Problem, ModelContext]:
     """
     options = scenario.control
     if not options.controls:
-        raise ScenarioError("name the parameters to control, as in controls: {vaccine: {max: 1}}", "control.controls")
+        message = tr("name the parameters to control, as in controls: {{vaccine: {{max: 1}}}}")
+        raise ScenarioError(message, "control.controls")
     if not options.burden.strip():
-        raise ScenarioError("it is missing; say what to keep low, as in burden: I", "control.burden")
-    limits.require_within(len(options.controls), limits.CONTROLS, "controls", "control.controls")
+        raise ScenarioError(tr("it is missing; say what to keep low, as in burden: I"), "control.burden")
+    limits.require_within(len(options.controls), limits.CONTROLS, tr("controls"), "control.controls")
     queries = {_BURDEN_QUERY: SourceExpression(options.burden, "control.burden")}
     for entry in options.limits:
         queries[entry.name] = SourceExpression(entry.expression, f"control.limits.{entry.name}")
@@ -47,7 +49,7 @@ def read_problem(scenario: Scenario) -> tuple[Problem, ModelContext]:
     model = _reporting(context.model, controls)
     clock = context.clock
     limits.require_within(
-        2 * clock.count * len(model.reported), limits.OUTPUT_ROWS, "output rows", "time.step", "lengthen it"
+        2 * clock.count * len(model.reported), limits.OUTPUT_ROWS, tr("output rows"), "time.step", tr("lengthen it")
     )
 
     limited = sorted(queries.keys() - {_BURDEN_QUERY})
@@ -77,15 +79,15 @@ def _read_control(entry: control_pb2.Lever, context: ModelContext) -> ControlVar
     place = f"control.controls.{entry.name}"
     context.model.require_constant(entry.name, place)
     if entry.name == "date" or f"{entry.name}:now" in context.model.settings:
-        raise ScenarioError(
-            f"{quote(entry.name)} is set by an event, or is a column of the policy; control another", place
-        )
+        problem = tr("{name} is set by an event, or is a column of the policy; control another", name=quote(entry.name))
+        raise ScenarioError(problem, place)
     if not entry.HasField("max") or not entry.min < entry.max:
-        raise ScenarioError(f"give a max above its min, which is {entry.min:g}", f"{place}.max")
+        raise ScenarioError(tr("give a max above its min, which is {min:g}", min=entry.min), f"{place}.max")
     budget = entry.budget if entry.HasField("budget") else None
     least_spent = entry.min * context.clock.end
     if budget is not None and budget < least_spent:
-        raise ScenarioError(f"it cannot be met: even at its min the control spends {least_spent:g}", f"{place}.budget")
+        problem = tr("it cannot be met: even at its min the control spends {amount:g}", amount=least_spent)
+        raise ScenarioError(problem, f"{place}.budget")
     baseline = float(context.model.values()[entry.name])
     return ControlVariable(entry.name, entry.min, entry.max, baseline, budget)
 
@@ -99,14 +101,13 @@ def _reporting(model: Model, controls: tuple[ControlVariable, ...]) -> Model:
 def _read_limit(model: Model, name: str, place: str) -> Limit:
     require_variable(model, name, place)
     if model.reported[name].uses(model.counted):
-        raise ScenarioError("a flow's count depends on time.step; cap an output that is its rate instead", place)
+        raise ScenarioError(tr("a flow's count depends on time.step; cap an output that is its rate instead"), place)
     written = model.queries[name]
     is_constant = written.names <= model.constants.keys()
     cap = float(evaluate([written], model.values())[0]) if is_constant else math.nan
     if not math.isfinite(cap):
-        raise ScenarioError(
-            "use numbers and constant parameters; for a cap that moves, limit an output such as W - beds", place
-        )
+        problem = tr("use numbers and constant parameters; for a cap that moves, limit an output such as W - beds")
+        raise ScenarioError(problem, place)
     return Limit(model.reported[name], cap)
 
 
@@ -130,17 +131,17 @@ def _require_smooth(problem: Problem, expressions: list[tuple[Expr, str]]) -> No
     """
     for event in problem.model.events:
         if event.when:
-            raise ScenarioError(
-                "control cannot follow a triggered event; give it a time, or use a limit", f"{event.place}.when"
-            )
+            message = tr("control cannot follow a triggered event; give it a time, or use a limit")
+            raise ScenarioError(message, f"{event.place}.when")
     varying = {control.name for control in problem.controls} | set(problem.model.variables)
     for expression, place in expressions:
         for node in ordered([expression]):
             if node.op in COMPARISONS and node.uses(varying):
                 name = min(node.names & varying).partition(":")[0]
-                raise ScenarioError(
-                    f"control cannot follow a comparison of {quote(name)}; use min, max or a smooth curve", place
+                message = tr(
+                    "control cannot follow a comparison of {name}; use min, max or a smooth curve", name=quote(name)
                 )
+                raise ScenarioError(message, place)
 
 
 def _require_effective_controls(problem: Problem, expressions: list[tuple[Expr, str]]) -> None:
@@ -149,17 +150,18 @@ def _require_effective_controls(problem: Problem, expressions: list[tuple[Expr, 
     controls = {control.name for control in problem.controls}
     for name, value in model.initial.items():
         if value.uses(controls):
-            raise ScenarioError("an initial value cannot depend on a control", model.places[name.partition(":")[0]])
+            raise ScenarioError(tr("an initial value cannot depend on a control"), model.places[name.partition(":")[0]])
     unused = controls - {name for expression, _ in expressions for name in expression.names}
     if unused:
         name = min(unused)
-        raise ScenarioError(f"{quote(name)} changes nothing; use it in a flow's rate", f"control.controls.{name}")
+        message = tr("{name} changes nothing; use it in a flow's rate", name=quote(name))
+        raise ScenarioError(message, f"control.controls.{name}")
 
 
 def decision_times(options: control_pb2.Control, end: float, controls: int) -> Floats:
     """The times, from 0 to `end`, between which each decision holds. Raises ScenarioError if they are too many."""
     hold = positive_option(options, "hold", "control") or _default_hold(end)
-    limits.require_within(end / hold * controls, limits.DECISIONS, "decisions", "control.hold", "lengthen it")
+    limits.require_within(end / hold * controls, limits.DECISIONS, tr("decisions"), "control.hold", tr("lengthen it"))
     return Clock(end, hold).outputs()
 
 

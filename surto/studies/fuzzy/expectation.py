@@ -10,6 +10,7 @@ from surto.arrays import Floats
 from surto.errors import ScenarioError, quote
 from surto.fuzzy import sugeno
 from surto.fuzzy.sets import FuzzySet
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.schema import word_of
@@ -38,21 +39,25 @@ class Expectation:
 
     def __init__(self, scenario: Scenario) -> None:
         options = scenario.expectation
-        limits.require_within(len(options.fuzzy), 1, "hidden quantities", "expectation.fuzzy", "zadeh takes several")
+        limits.require_within(
+            len(options.fuzzy), 1, tr("hidden quantities"), "expectation.fuzzy", tr("zadeh takes several")
+        )
         self.fuzzy = FuzzyModel(scenario, options.fuzzy, "expectation.fuzzy")
         self.model = self.fuzzy.model
         self.clock = self.fuzzy.clock
         self.warnings = self.fuzzy.warnings
         measure = word_of(options, "measure")
         if not measure:
-            raise ScenarioError("it is missing; choose probability or possibility", "expectation.measure")
+            raise ScenarioError(tr("it is missing; choose probability or possibility"), "expectation.measure")
         self.integral = sugeno.by_probability if measure == "probability" else sugeno.by_possibility
         compartments = [name for name, kind in self.model.kinds.items() if kind == "compartment"]
         self.variables = self.fuzzy.read_variables(options.of, "expectation.of") or compartments
         cells = self.clock.count * len(self.variables)
-        limits.require_within(cells, limits.FUZZY_CELLS, "output values", "expectation.of", "lengthen time.step")
+        limits.require_within(
+            cells, limits.FUZZY_CELLS, tr("output values"), "expectation.of", tr("lengthen time.step")
+        )
         if not self.model.infected:
-            refuse_options(options, ["r0_scale"], "expectation", "the model has no infection")
+            refuse_options(options, ["r0_scale"], "expectation", tr("the model has no infection"))
         self.r0_scale = positive_option(options, "r0_scale", "expectation")
 
         (self.load_name,) = self.fuzzy.sets
@@ -92,8 +97,15 @@ class Expectation:
         """Refuses a variable that leaves the range from 0 to its whole, outside which the integral has no meaning."""
         for name, whole, values in zip(self.variables, wholes, curves.T, strict=True):
             if not -1e-6 * whole <= values.min() <= values.max() <= whole * (1 + 1e-6):
-                problem = f"{quote(name)} runs from {values.min():g} to {values.max():g}, outside 0 to {whole:g}"
-                raise ScenarioError(f"{problem}; name an output that is a share, such as I/N", "expectation.of")
+                problem = tr(
+                    "{name} runs from {low:g} to {high:g}, outside 0 to {whole:g};"
+                    " name an output that is a share, such as I/N",
+                    name=quote(name),
+                    low=values.min(),
+                    high=values.max(),
+                    whole=whole,
+                )
+                raise ScenarioError(problem, "expectation.of")
 
     def _critical_load(self) -> float:
         """The load nearest the mean at which R0 crosses 1, or NaN. It may lie beyond those that are possible."""
@@ -120,7 +132,8 @@ class Expectation:
         summary: dict[str, Figure] = {f"mean.{self.load_name}": self.mean_load, "accuracy": error}
         warnings = []
         if error > _LARGE_ERROR:
-            warnings.append(f"expectation: the values are uncertain by {error:.1%} of the whole")
+            problem = tr("the values are uncertain by {error:.1%} of the whole", error=error)
+            warnings.append(located("expectation", problem))
         if "r0" in part:
             summary |= self._r0_figures(part["r0"][:-1], part["r0"][-1], float(part["critical"]), warnings)
         curve_figures = figures(part["value"][None], self.clock.outputs(), self.variables, self.model.counts)[0]
@@ -142,11 +155,12 @@ class Expectation:
             # Nobody recovers, so R0 is zero or infinite, and the load's own threshold takes its place.
             return summary | {"fuzzy_R0": load_ratio}
         if not np.isfinite(r0).all():
-            warnings.append("expectation: R0 has no finite value at some loads, so there is no fuzzy R0")
+            warnings.append(located("expectation", tr("R0 has no finite value at some loads, so there is no fuzzy R0")))
             return summary | {"fuzzy_R0": None}
         scale = self.r0_scale or 1 / max(1.0, r0.max())
         if scale * r0.max() > 1 + 1e-9:
-            warnings.append(f"expectation.r0_scale: R0 reaches {r0.max():.4g}, and counts as {1 / scale:.4g} at most")
+            problem = tr("R0 reaches {r0:.4g}, and counts as {cap:.4g} at most", r0=r0.max(), cap=1 / scale)
+            warnings.append(located("expectation.r0_scale", problem))
         fuzzy_r0 = self.integral(scale * r0[:, None], self.loads, self.possibility)[0] / scale
         return summary | {"fuzzy_R0": fuzzy_r0, "r0_scale": scale, "R0_mean": self.probabilities @ r0}
 

@@ -7,6 +7,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Table
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.result_data import ResultData
 from surto.scenario.fuzzy import read_number
@@ -29,10 +30,10 @@ class Infer:
         self.warnings: list[str] = []
         self.base = read_standalone_rule_base(scenario, ("model", "time"), self.warnings)
         self.axes = list(dict.fromkeys(options.surface)) or list(self.base.inputs)[:2]
-        limits.require_within(len(self.axes), 2, "inputs", "infer.surface")
+        limits.require_within(len(self.axes), 2, tr("inputs"), "infer.surface")
         self._require_inputs(self.axes, "infer.surface")
         limits.require_within(
-            len(options.points) * len(self.base.rules), limits.OUTPUT_ROWS, "points times rules", "infer"
+            len(options.points) * len(self.base.rules), limits.OUTPUT_ROWS, tr("points times rules"), "infer"
         )
         rows = [self._read_point(point, f"infer.points[{i}]") for i, point in enumerate(options.points)]
         self.points = np.reshape(rows, (-1, len(self.base.inputs)))
@@ -45,14 +46,15 @@ class Infer:
     def _require_inputs(self, names: Iterable[str], place: str) -> None:
         for name in names:
             if name not in self.base.inputs:
-                raise ScenarioError(f"unknown input {quote(name)}; {remedy(name, self.base.inputs)}", place)
+                problem = tr("unknown input {name}; {advice}", name=quote(name), advice=remedy(name, self.base.inputs))
+                raise ScenarioError(problem, place)
 
     def _read_point(self, point: InferencePoint, place: str) -> list[float]:
         values = {entry.name: read_number(entry.expression, f"{place}.{entry.name}") for entry in point.values}
         self._require_inputs(values, place)
         missing = self.base.inputs.keys() - values.keys()
         if missing:
-            raise ScenarioError(f"it has no value for {quote(min(missing))}; add one", place)
+            raise ScenarioError(tr("it has no value for {name}; add one", name=quote(min(missing))), place)
         return [values[name] for name in self.base.inputs]
 
     def _require_a_rule_to_fire(self, output: str) -> None:

@@ -18,6 +18,7 @@ from surto.engines.options import OdeOptions
 from surto.errors import ScenarioError
 from surto.fuzzy.rules import Terms
 from surto.fuzzy.sets import DEVIATIONS
+from surto.language.text import located, tr
 from surto.model.model import Values
 from surto.model.spec import ModelSpec, SourceExpression
 from surto.model.validity import check_values, refuse_equality
@@ -46,8 +47,8 @@ class FuzzyModel:
 
     def __init__(self, scenario: Scenario, inputs: Sequence[fuzzy_pb2.FuzzySet], place: str) -> None:
         if not inputs:
-            raise ScenarioError("it is missing; give one such as {beta: {triangle: [0.2, 0.3, 0.4]}}", place)
-        limits.require_within(len(inputs), limits.FUZZY_INPUTS, "fuzzy inputs", place)
+            raise ScenarioError(tr("it is missing; give one such as {{beta: {{triangle: [0.2, 0.3, 0.4]}}}}"), place)
+        limits.require_within(len(inputs), limits.FUZZY_INPUTS, tr("fuzzy inputs"), place)
         entries = sorted(inputs, key=lambda entry: entry.name)
         self.sets = {entry.name: read_set(entry, f"{place}.{entry.name}") for entry in entries}
         # The model's constant that each input sets.
@@ -62,17 +63,17 @@ class FuzzyModel:
         for name, shape in self.sets.items():
             self.model.require_constant(self._constants[name], f"{place}.{name}")
             if shape.is_gaussian:
-                self.warnings.append(
-                    f"{place}.{name}: a Gaussian has no ends, so it is cut at {DEVIATIONS:g} deviations"
-                )
+                problem = tr("a Gaussian has no ends, so it is cut at {deviations:g} deviations", deviations=DEVIATIONS)
+                self.warnings.append(located(f"{place}.{name}", problem))
         refuse_equality(self.model, stochastic=False)
         check_values(self.model, self._values(self.box(0.0)))
         self._values_per_run = self.clock.count * (len(self.model.variables) + len(self.model.counted))
         limits.require_within(
-            self._values_per_run, limits.OUTPUT_ROWS, "output values", "time.step", "lengthen the step"
+            self._values_per_run, limits.OUTPUT_ROWS, tr("output values"), "time.step", tr("lengthen the step")
         )
         if self.model.infected and (self.model.events or varies_with_time(self.model)):
-            self.warnings.append("model: R0 is taken without events, and with the rates as they are at t = 0")
+            problem = tr("R0 is taken without events, and with the rates as they are at t = 0")
+            self.warnings.append(located("model", problem))
 
     def _parameterise_initial_values(self, spec: ModelSpec) -> None:
         """Gives each compartment that is a fuzzy input a new parameter for its initial value."""

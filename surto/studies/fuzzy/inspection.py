@@ -7,6 +7,7 @@ import numpy as np
 from surto.arrays import Floats, Table
 from surto.errors import ScenarioError, quote
 from surto.fuzzy.rules import RuleBase
+from surto.language.text import tr
 from surto.scenario.fuzzy import read_rule_base
 from surto.studies.fuzzy.inputs import membership_table
 from surto.v1.scenario_pb2 import Scenario
@@ -23,10 +24,11 @@ def read_standalone_rule_base(scenario: Scenario, unused_keys: Sequence[str], wa
     """The rule base of a study that has no model. Raises ScenarioError if the scenario has any of `unused_keys`."""
     for key in unused_keys:
         if scenario.HasField(key):  # type: ignore[arg-type]
-            raise ScenarioError("this study runs the rule base alone; remove it", key)
+            raise ScenarioError(tr("this study runs the rule base alone; remove it"), key)
     base = read_rule_base(scenario.rule_base, warnings)
     if "stable" in base.inputs:
-        raise ScenarioError(f"{quote('stable')} is a column of the result; rename it", "rule_base.inputs")
+        problem = tr("{name} is a column of the result; rename it", name=quote("stable"))
+        raise ScenarioError(problem, "rule_base.inputs")
     return base
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array, Floats, Table
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.expression import Expr
 from surto.model.parser import parse
 from surto.monitor import Monitor
@@ -48,33 +49,37 @@ class Pfuzzy:
             self.dt = 1.0
         else:
             self.dt = positive_option(options, "dt", "pfuzzy") or _DEFAULT_DT
-        limits.require_within(self.clock.end / self.dt, limits.FUZZY_STEPS, "steps", "time.end")
-        limits.require_within(self.clock.count * len(self.variables), limits.OUTPUT_ROWS, "output rows", "time.step")
+        limits.require_within(self.clock.end / self.dt, limits.FUZZY_STEPS, tr("steps"), "time.end")
+        limits.require_within(
+            self.clock.count * len(self.variables), limits.OUTPUT_ROWS, tr("output rows"), "time.step"
+        )
         if self.method == "discrete":
-            refuse_options(options, ["dt"], "pfuzzy", "a discrete system steps at each whole time")
+            refuse_options(options, ["dt"], "pfuzzy", tr("a discrete system steps at each whole time"))
             if (self.clock.outputs() % 1).any():
-                raise ScenarioError("a discrete system has values at whole times only; use whole numbers", "time")
+                raise ScenarioError(tr("a discrete system has values at whole times only; use whole numbers"), "time")
 
     def _check_variables(self) -> None:
-        limits.require_within(len(self.variables), limits.FUZZY_TERMS, "variables", "pfuzzy")
+        limits.require_within(len(self.variables), limits.FUZZY_TERMS, tr("variables"), "pfuzzy")
         all_names = [*self.variables, *self.base.outputs, "t", "stable"]
         for name in self.variables:
             if all_names.count(name) > 1 or "[" in name:
-                raise ScenarioError(f"{quote(name)} is taken, or is not a plain name; rename it", "pfuzzy")
+                problem = tr("{name} is taken, or is not a plain name; rename it", name=quote(name))
+                raise ScenarioError(problem, "pfuzzy")
         for name in self.base.inputs:
             if name not in self.variables:
-                raise ScenarioError(f"the rules read {quote(name)}; give it under start or outputs", "pfuzzy")
+                problem = tr("the rules read {name}; give it under start or outputs", name=quote(name))
+                raise ScenarioError(problem, "pfuzzy")
 
     def _read_changes(self, entries: Sequence[Definition]) -> dict[str, Expr]:
         """Each variable's change, in the order of `start`. Warns of any output of the rules that none uses."""
         changes = self._read_expressions(entries, [*self.variables, *self.base.outputs], "pfuzzy.change")
         unmatched = changes.keys() ^ self.start.keys()
         if unmatched:
-            raise ScenarioError(f"{quote(min(unmatched))} needs both a start and a change", "pfuzzy")
+            raise ScenarioError(tr("{name} needs both a start and a change", name=quote(min(unmatched))), "pfuzzy")
         used = {name for change in changes.values() for name in change.names}
         for name in self.base.outputs:
             if name not in used:
-                self.warnings.append(f"rule_base.outputs.{name}: no change uses it")
+                self.warnings.append(located(f"rule_base.outputs.{name}", tr("no change uses it")))
         return {name: changes[name] for name in self.start}
 
     def _read_expressions(self, entries: Sequence[Definition], known: Collection[str], place: str) -> dict[str, Expr]:
@@ -86,7 +91,8 @@ class Pfuzzy:
             unknown = set(names) - set(known)
             if unknown:
                 name = min(unknown)
-                raise ScenarioError(f"unknown name {quote(name)}; {remedy(name, known)}", entry_place)
+                problem = tr("unknown name {name}; {advice}", name=quote(name), advice=remedy(name, known))
+                raise ScenarioError(problem, entry_place)
             expressions[entry.name] = expression
         return expressions
 
@@ -133,10 +139,12 @@ class Pfuzzy:
         curves = part["curves"]
         warnings = []
         if part["continuum"]:
-            warnings.append("pfuzzy: some rest points are not isolated, and the table equilibria leaves them out")
+            problem = tr("some rest points are not isolated, and the table equilibria leaves them out")
+            warnings.append(located("pfuzzy", problem))
         error = float(part["error"])
         if error > _LARGE_ERROR:
-            warnings.append(f"pfuzzy.dt: a step of {self.dt:g} is off by about {error:.1%}; shorten it")
+            problem = tr("a step of {dt:g} is off by about {error:.1%}; shorten it", dt=self.dt, error=error)
+            warnings.append(located("pfuzzy.dt", problem))
 
         equilibria: Table = dict(zip(self.variables, part["points"], strict=True))
         equilibria["stable"] = self._is_stable(part["jacobians"])

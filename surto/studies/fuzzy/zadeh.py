@@ -7,6 +7,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Table
 from surto.fuzzy.extension import Extremes, defuzzify
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.studies.core.series import coarse_grid_warning, figure_names, figures, series_tables
@@ -38,8 +39,8 @@ class Zadeh:
         self.figures = figure_names(self.variables, model.counts)
         if model.infected:
             self.figures.append("R0")
-        advice = "list fewer variables, or lengthen time.step"
-        limits.require_within(self.cells, limits.FUZZY_CELLS, "output values at a level", "zadeh.variables", advice)
+        advice = tr("list fewer variables, or lengthen time.step")
+        limits.require_within(self.cells, limits.FUZZY_CELLS, tr("output values at a level"), "zadeh.variables", advice)
 
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         """Finds the cuts at one level.
@@ -96,8 +97,13 @@ class Zadeh:
         warnings = coarse_grid_warning(self.variables, high[0, peak_columns], levels[0]["between"], 0.01, 1e-9)
         if errors.max() > _LARGE_ERROR:
             worst = self.variables[errors.argmax()]
-            problem = f"the cuts of {worst} may be too narrow by {errors.max():.1%} of its size"
-            warnings.append(f"zadeh: {problem}, since it jumps or turns sharply with the inputs")
+            problem = tr(
+                "the cuts of {name} may be too narrow by {error:.1%} of its size,"
+                " since it jumps or turns sharply with the inputs",
+                name=worst,
+                error=errors.max(),
+            )
+            warnings.append(located("zadeh", problem))
         return ResultData(summary, self._tables(low, high, centroids), warnings, self.fuzzy.description)
 
     def _relative_errors(self, levels: list[ShardOutput], support_low: Floats, support_high: Floats) -> Floats:
