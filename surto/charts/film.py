@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from surto.charts.labels import Labels
 from surto.charts.plotting import colour
 from surto.frames import Frame
+from surto.language.text import Text, as_text, joined, tr
 from surto.result_data import ResultData
 
 _MAX_FRAMES = 150
 _LONGEST_SIDE = 400
 _PALE = "#e9edf0"
+_GREY = "#7d8994"
 # States that people expect in a certain colour, by their names.
 _USUAL = {"vacant": "#ffffff", "empty": _PALE, "tree": colour(2), "burning": colour(1), "I_attending": colour(3)}
 _USUAL |= {"S": _PALE, "E": colour(4), "I": colour(1), "R": colour(0)}
@@ -29,46 +32,57 @@ def _colours(states: Sequence[str]) -> list[str]:
     return [own or next(spare) for own in usual]
 
 
-def film(frames: Sequence[Frame]) -> dict[str, Any] | None:
+def line_colours(states: Sequence[str]) -> dict[str, str]:
+    """The colour of each state's curve. It is that of its cells, unless that is too pale to show as a line."""
+    fills = zip(states, _colours(states), strict=True)
+    return {state: _GREY if fill in (_PALE, _USUAL["vacant"]) else fill for state, fill in fills}
+
+
+def _state_label(state: str, labels: Labels | None) -> Text:
+    if labels and labels.has_label(state):
+        return labels.label(state)
+    return tr("Vacant") if state == "vacant" else as_text(state)
+
+
+def film(frames: Sequence[Frame], labels: Labels | None = None) -> dict[str, Any] | None:
     """What the player needs to show a grid's frames, thinned in time and space. None if there are no frames."""
     if not frames:
         return None
     first = frames[0]
     dimensions = len(first.size)
-    notes = ["The first replicate."]
+    notes = [tr("The first replicate.")]
     if dimensions == 1:
         shown = list(frames)
         pictures = [frame.to_array()[None] for frame in shown]
-        notes.append("Time runs downwards.")
+        notes.append(tr("Time runs downwards."))
     else:
         numbers = np.unique(np.linspace(0, len(frames) - 1, _MAX_FRAMES).round().astype(int))
         shown = [frames[number] for number in numbers]
         pictures = [frame.to_array() for frame in shown]
     if dimensions == 3:
         pictures = [picture[first.size[0] // 2] for picture in pictures]
-        notes.append("The middle slice is drawn; the counts are of the whole.")
+        notes.append(tr("The middle slice is drawn; the counts are of the whole."))
 
     is_single_row = len(pictures[0]) == 1
     stride = math.ceil(max(pictures[0].shape) / _LONGEST_SIDE / (3 if is_single_row else 1))
     shape = first.cell_shape
     if stride > 1:
         shape = "square"
-        notes.append(f"One cell in {stride} is drawn along each side.")
+        notes.append(tr("One cell in {stride} is drawn along each side.", stride=stride))
     cells = np.array([picture[::stride, ::stride] for picture in pictures])
-    colours = _colours(first.states)
     return {
-        "title": "The grid",
+        "title": tr("The grid"),
         "rows": cells.shape[1],
         "columns": cells.shape[2],
         "shape": "history" if dimensions == 1 else shape,
         "states": first.states,
-        "colours": colours,
-        # A pale fill would not show as a line.
-        "line_colours": ["#7d8994" if each in (_PALE, _USUAL["vacant"]) else each for each in colours],
+        "state_labels": [_state_label(state, labels) for state in first.states],
+        "colours": _colours(first.states),
+        "line_colours": list(line_colours(first.states).values()),
         "times": [frame.t for frame in shown],
         "counts": [frame.counts for frame in shown],
         "cells": base64.b64encode(zlib.compress(cells.tobytes())).decode(),
-        "note": " ".join(notes),
+        "note": joined(" ", notes),
     }
 
 
@@ -85,10 +99,10 @@ def network_film(result: ResultData) -> dict[str, Any] | None:
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
     where = dict(zip(layout["node"], centres.round(1).tolist(), strict=True))
-    return (film(frames) or {}) | {
-        "title": "The network",
+    return (film(frames, Labels(result)) or {}) | {
+        "title": tr("The network"),
         "shape": "network",
         "polygons": [[(centre + circle).round(1).tolist()] for centre in centres],
         "links": [[where[one], where[other]] for one, other in zip(edges["from"], edges["to"], strict=True)],
-        "note": "The first replicate.",
+        "note": tr("The first replicate."),
     }

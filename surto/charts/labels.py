@@ -26,10 +26,11 @@ class Labels:
     """The labels and units of a result's compartments, parameters, flows, states and outputs.
 
     A name with no label stands for itself. A group's copy, such as `I[old]`, has the label of the general name.
+    `built_in` has the labels of a study's own names, such as the states of an automaton.
     """
 
-    def __init__(self, result: ResultData) -> None:
-        self._labels = read_labels(result.provenance.get("scenario", {}).get("model", {}))
+    def __init__(self, result: ResultData, built_in: dict[str, Label] | None = None) -> None:
+        self._labels = (built_in or {}) | read_labels(result.provenance.get("scenario", {}).get("model", {}))
         self._summary = result.summary
 
     def _label_of(self, name: str) -> Label:

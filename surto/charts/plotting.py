@@ -85,16 +85,19 @@ def points(name: str, x: list[Any], y: Array, fill: str = "#111111") -> Trace:
     return {"name": label(name), "x": x, "y": cells(y), "mode": "markers", "marker": marker}
 
 
-def band(name: str, x: list[Any], low: Array, high: Array, index: int, opacity: float) -> list[Trace]:
-    """The two traces that shade the area from `low` to `high`."""
+def band(
+    name: str, x: list[Any], low: Array, high: Array, index: int, opacity: float, fill: str | None = None
+) -> list[Trace]:
+    """The two traces that shade the area from `low` to `high`. `fill`, as #rrggbb, replaces the index's colour."""
+    fill = fill or colour(index)
     edge = {
         "name": label(name),
         "x": x,
         "mode": "lines",
-        "line": {"width": 0, "color": colour(index)},
+        "line": {"width": 0, "color": fill},
         "legendgroup": label(name),
     }
-    shade = f"{colour(index)}{round(255 * opacity):02x}"
+    shade = f"{fill}{round(255 * opacity):02x}"
     return [
         edge | {"y": cells(low), "showlegend": False},
         edge | {"y": cells(high), "fill": "tonexty", "fillcolor": shade},

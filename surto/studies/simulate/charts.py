@@ -7,10 +7,12 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.film import film, network_film
+from surto.charts.labels import Labels
 from surto.charts.plotting import Chart, TimeAxis, Trace, cells, line
-from surto.charts.series import by_variable, curve_charts, line_with_band, rows_of, sweep_charts, thinned_rows
+from surto.charts.series import by_variable, curve_charts, line_with_band, rows_of, thinned_rows
 from surto.result_data import ResultData
 from surto.studies.network.charts import layout_charts
+from surto.studies.simulate.sweep_charts import sweep_charts
 
 _MAX_VARIABLES = 5
 
@@ -28,7 +30,7 @@ def simulation_charts(result: ResultData) -> Iterator[Chart]:
 
 def simulation_animation(result: ResultData) -> dict[str, Any] | None:
     """The first replicate on its network or its grid, if the result has frames."""
-    return network_film(result) or film(result.frames)
+    return network_film(result) or film(result.frames, Labels(result))
 
 
 def comparison_charts(result: ResultData) -> Iterator[Chart]:
