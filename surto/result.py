@@ -15,6 +15,11 @@ class Result(ResultData):
     `summary` maps each figure's name to its value. `tables` maps each table's name to its columns, as NumPy arrays.
     """
 
+    @property
+    def findings(self) -> list[str]:
+        """The answer, its main caveat and any further paragraphs, from the table `findings`."""
+        return list(self.tables.get("findings", {}).get("text", ()))
+
     def in_language(self, language: str) -> "Result":
         """A copy whose findings, warnings and report are in "en" or "pt". Raises ScenarioError for another language."""
         return in_language(self, require_language(language))

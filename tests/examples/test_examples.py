@@ -8,6 +8,7 @@ import yaml
 
 import surto
 from release_guard.records import assert_keeps_released_keys
+from support.findings import assert_sound_findings
 from support.scenarios import EXAMPLES, assert_same
 from surto.studies.core.registry import STUDIES
 
@@ -26,6 +27,7 @@ def stack(stack_on):
 def test_an_example_runs_over_grpc_and_its_provenance_gives_the_same_locally(client, path, tmp_path):
     result = client.result(client.submit(path))
     assert_keeps_released_keys(path.stem, result)
+    assert_sound_findings(result)
     assert [warning for warning in result.warnings if not EXPECTED_WARNINGS.search(warning)] == []
 
     again = tmp_path / "again.yaml"
