@@ -4,6 +4,7 @@ import numpy as np
 
 from surto.arrays import Array, Floats, Ints
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 
 # A count that falls short of a whole number by less than this does so by rounding error.
 _ROUNDING = 1e-9
@@ -25,8 +26,12 @@ def require_residents(links: Ints, travellers: Ints, residents: Floats, labels: 
     short = np.flatnonzero(leaving > residents)
     if len(short):
         place = short[0]
-        raise ScenarioError(
-            f"{quote(labels[place])} would send {leaving[place]:,.0f} travellers,"
-            f" but has {residents[place]:,.0f} residents who can travel at t = {t:g}; thin its links",
-            "cities",
+        problem = tr(
+            "{name} would send {travellers:,.0f} travellers,"
+            " but has {residents:,.0f} residents who can travel at t = {t:g}; thin its links",
+            name=quote(labels[place]),
+            travellers=leaving[place],
+            residents=residents[place],
+            t=t,
         )
+        raise ScenarioError(problem, "cities")

@@ -12,6 +12,7 @@ from surto.engines.ode.integrator import Integrator, RunFailed
 from surto.engines.options import OdeOptions
 from surto.engines.program import DRAIN, Paths
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.model.expression import Expr
 from surto.model.model import Model, Values
 from surto.model.timeline import nearest_stop
@@ -109,7 +110,8 @@ class RegionSimulator:
             batch.advance(batch.segments[interval], batch.segments[interval + 1])
         except RunFailed as error:
             label = self.region.labels[batch.places[error.run]]
-            raise ScenarioError(f"in {quote(label)}, {error.problem}", error.place) from None
+            problem = tr("in {town}, {problem}", town=quote(label), problem=error.problem)
+            raise ScenarioError(problem, error.place) from None
 
     def _exchange(self, t: float, random: np.random.Generator) -> None:
         region = self.region

@@ -37,6 +37,7 @@ def weekly_trips(
             if len(matches) == 1:
                 route.append(matches[0])
             else:
+                # Not translated: programs read these cells.
                 unmatched[stop] = "several places have this name" if matches else "no place has this name"
         pairs = {(min(here, there), max(here, there)) for here, there in pairwise(route) if here != there}
         for pair in pairs:

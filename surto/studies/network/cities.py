@@ -11,6 +11,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Table
 from surto.errors import quote
+from surto.language.text import located, tr
 from surto.model.expression import symbol, total
 from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
@@ -92,7 +93,7 @@ class Cities:
 
         size = len(self.places.codes)
         recorded = size * self.clock.count * (len(model.variables) + len(model.counted) + 1)
-        limits.require_within(recorded, limits.PLACE_VALUES, "output values", "time.step", "lengthen the step")
+        limits.require_within(recorded, limits.PLACE_VALUES, tr("output values"), "time.step", tr("lengthen the step"))
         replicates = count_option(self.options, "replicates", 1, _MAX_REPLICATES, "cities")
         exchanges = self.clock.end / self.region.exchange_every
         seconds = _SECONDS_PER_VALUE * recorded + exchanges * (_SECONDS_PER_PLACE * size + _SECONDS_PER_EXCHANGE)
@@ -128,12 +129,12 @@ class Cities:
             if rows_each * len(names) > _MAX_DEFAULT_ROWS and self.infected:
                 infectious = {name for flow in model.flows for name in flow.infectious}
                 names = [name for name in self.infected if name in infectious] or self.infected
-                self.warnings.append(
-                    f"cities.variables: to keep it small, place_series has only {', '.join(names)};"
-                    " list others if needed"
+                problem = tr(
+                    "to keep it small, place_series has only {names}; list others if needed", names=", ".join(names)
                 )
-        advice = "list fewer, or lengthen time.step"
-        limits.require_within(rows_each * len(names), limits.OUTPUT_ROWS, "output rows", "cities.variables", advice)
+                self.warnings.append(located("cities.variables", problem))
+        advice = tr("list fewer, or lengthen time.step")
+        limits.require_within(rows_each * len(names), limits.OUTPUT_ROWS, tr("output rows"), "cities.variables", advice)
         return names
 
     def _warn_of_missing_outlines(self) -> None:
@@ -141,9 +142,8 @@ class Cities:
         drawn = {self.places.find(outline.name) for outline in outlines}
         missing = [label for row, label in enumerate(self.places.labels) if row not in drawn]
         if outlines and missing:
-            self.warnings.append(
-                f"cities.boundaries: {len(missing)} place(s) have no outline, such as {quote(missing[0])}"
-            )
+            problem = tr("{count} place(s) have no outline, such as {name}", count=len(missing), name=quote(missing[0]))
+            self.warnings.append(located("cities.boundaries", problem))
 
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         """Runs and reduces one shard's replicates or, in the last shard, makes the run with no travel."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.errors import ScenarioError
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.networks import read_network
@@ -36,7 +37,7 @@ class Describe:
         self.contacts = read_network(scenario, self.warnings)
         for key in ("model", "time"):
             if scenario.HasField(key):
-                raise ScenarioError("describe looks at the network alone; remove it", key)
+                raise ScenarioError(tr("describe looks at the network alone; remove it"), key)
 
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         """Measures the network's nodes and paths, or the random graphs' mean clustering and path length."""
@@ -91,15 +92,18 @@ class Describe:
             "small_world": small_world,
         }
 
-        warnings = []
+        warnings: list[str] = []
         if components > 1:
-            warnings.append(
-                f"network: it has {components:,} separate parts, so path lengths are over the pairs that are connected"
+            problem = tr(
+                "it has {count:,} separate parts, so path lengths are over the pairs that are connected",
+                count=components,
             )
+            warnings.append(located("network", problem))
         if sources < graph.size:
-            warnings.append(
-                f"network: path lengths, betweenness and closeness are estimated from {sources:,.0f} of its nodes"
+            problem = tr(
+                "path lengths, betweenness and closeness are estimated from {count:,.0f} of its nodes", count=sources
             )
+            warnings.append(located("network", problem))
 
         nodes: Table = {"node": self.contacts.names, "degree": graph.degrees}
         if graph.weights is not None:

@@ -12,6 +12,7 @@ from surto import limits
 from surto.arrays import Array, Floats, Table
 from surto.engines.options import NetworkOptions
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.model.graph import Graph
 from surto.model.individuals import integer_start
 from surto.model.model import Model
@@ -70,7 +71,8 @@ class Immunise:
         self.doses = count_option(options, "doses", 1, min(candidates, limits.DOSES), "immunise")
         for key, value in (("contagion", options.contagion), ("rewire", options.rewire)):
             if not 0 <= value <= 1:
-                raise ScenarioError(f"{value:g} is not a probability; use 0 to 1", f"immunise.{key}")
+                problem = tr("{value:g} is not a probability; use 0 to 1", value=value)
+                raise ScenarioError(problem, f"immunise.{key}")
         self.context: ModelContext | None = None
         if scenario.HasField("model"):
             self._read_model(scenario)
@@ -79,9 +81,9 @@ class Immunise:
 
         self.settings = self.contacts.size if options.every_focus else 1
         most_foci = max(len(risks) for risks in (self.risks, *self.other_risks))
-        limits.require_within(self.runs * most_foci, limits.KEPT_VALUES * 10, "runs times foci", "immunise.runs")
+        limits.require_within(self.runs * most_foci, limits.KEPT_VALUES * 10, tr("runs times foci"), "immunise.runs")
         outbreaks = self.settings * self.runs * self.doses
-        limits.require_within(outbreaks, _MAX_OUTBREAKS, "outbreaks to plan on", "immunise.runs")
+        limits.require_within(outbreaks, _MAX_OUTBREAKS, tr("outbreaks to plan on"), "immunise.runs")
         seconds = _SECONDS_PER_OUTBREAK * self.runs * (len(self.strategies) + self.doses)
         self.shards = plan_shards(self.settings, seconds)
 
@@ -93,7 +95,7 @@ class Immunise:
             return {0: 1.0}
         foci = list(options.foci) or [Definition(name=name) for name in scenario.network.cases]
         if options.every_focus or not foci:
-            raise ScenarioError("give either foci, with any other_risks, or every_focus: true", "immunise")
+            raise ScenarioError(tr("give either foci, with any other_risks, or every_focus: true"), "immunise")
         return self._read_risks(foci, "immunise.foci")
 
     def _read_risks(self, entries: Sequence[Definition], place: str) -> Risks:
@@ -105,22 +107,21 @@ class Immunise:
             except ValueError:
                 risk = np.nan
             if not 0 <= risk <= 1:
-                raise ScenarioError(
-                    f"{quote(entry.expression)} is not a probability; use 0 to 1", f"{place}.{entry.name}"
-                )
+                problem = tr("{text} is not a probability; use 0 to 1", text=quote(entry.expression))
+                raise ScenarioError(problem, f"{place}.{entry.name}")
             risks[self.contacts.node(entry.name, place)] = risk
         if not any(risks.values()):
-            raise ScenarioError("no focus has any risk, so there is no outbreak", place)
+            raise ScenarioError(tr("no focus has any risk, so there is no outbreak"), place)
         return {node: risk for node, risk in risks.items() if risk}
 
     def _read_discrete_si(self, scenario: Scenario) -> None:
-        refuse_options(self.options, ["per_contact"], "immunise", "it needs a model")
+        refuse_options(self.options, ["per_contact"], "immunise", tr("it needs a model"))
         if scenario.HasField("time") or not (self.options.HasField("contagion") and self.options.HasField("steps")):
-            raise ScenarioError("give either contagion and steps, or a model and time", "immunise")
+            raise ScenarioError(tr("give either contagion and steps, or a model and time"), "immunise")
         self.steps = count_option(self.options, "steps", 1, _MAX_STEPS, "immunise")
 
     def _read_model(self, scenario: Scenario) -> None:
-        refuse_options(self.options, ["contagion", "steps"], "immunise", "the model and time.end take its place")
+        refuse_options(self.options, ["contagion", "steps"], "immunise", tr("the model and time.end take its place"))
         self.context = read_context(scenario, variant=Variant(population=self.contacts.size))
         model = self.context.model
         refuse_equality(model, stochastic=True)
@@ -218,6 +219,7 @@ class Immunise:
             tables["scores"] = self._scores_table(graph, outputs[0]["scores"])
         return ResultData(summary, tables)
 
+    # Not translated: programs read these cells.
     def _test_names(self) -> list[str]:
         tests = ["as planned"]
         for risks in self.other_risks:
@@ -277,19 +279,20 @@ def _read_strategies(names: Sequence[str]) -> list[str]:
     unknown = set(names) - set(STRATEGIES)
     if unknown:
         name = min(unknown)
-        raise ScenarioError(f"unknown strategy {quote(name)}; {remedy(name, STRATEGIES)}", "immunise.strategies")
+        problem = tr("unknown strategy {name}; {advice}", name=quote(name), advice=remedy(name, STRATEGIES))
+        raise ScenarioError(problem, "immunise.strategies")
     return list(dict.fromkeys(names)) or ["optimised"]
 
 
 def _require_traceable_cases(model: Model) -> None:
     """Raises ScenarioError if the model has no infection, or if a birth or an event can make a case."""
     if not model.infected:
-        raise ScenarioError('it has no infection to prevent; mark a flow with "by"', "model.flows")
+        raise ScenarioError(tr('it has no infection to prevent; mark a flow with "by"'), "model.flows")
     births = [(flow.place, "", flow.target) for flow in model.flows if not flow.source]
     moves = [(event.place, move.source, move.target) for event in model.events for move in event.moves]
     for place, source, target in (*births, *moves):
         if target in model.infected and source not in model.infected:
-            raise ScenarioError("immunise cannot trace cases that an event or a birth makes; use foci", place)
+            raise ScenarioError(tr("immunise cannot trace cases that an event or a birth makes; use foci"), place)
 
 
 def _certain_foci(risks: Risks) -> list[int]:

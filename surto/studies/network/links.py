@@ -7,6 +7,9 @@ import numpy as np
 from surto.arrays import Floats, Ints, Table
 from surto.clock import SECONDS, Clock
 from surto.errors import ScenarioError, quote
+from surto.language.formats import listed
+from surto.language.sending import notes_of
+from surto.language.text import Text, located, tr
 from surto.model.expression import evaluate
 from surto.model.parser import parse
 from surto.scenario.place_files import POPULATIONS
@@ -34,23 +37,43 @@ def read_links(written: cities_pb2.Links, places: Places, clock: Clock, warnings
     invalid = ~((travellers >= 0) & (travellers < _MAX_TRAVELLERS))
     if invalid.any():
         row = invalid.argmax()
-        raise ScenarioError(
-            f"the link between {_ends(links[row], places)} has {travellers[row]:g} travellers; give 0 or more", _LINKS
+        problem = tr(
+            "the link between {ends} has {count:g} travellers; give 0 or more",
+            ends=_ends(links[row], places),
+            count=travellers[row],
         )
-    warnings += [f"{_LINKS}: {note}" for note in written.table.notes]
+        raise ScenarioError(problem, _LINKS)
+    warnings += [located(_LINKS, note) for note in notes_of(written.table)]
     links = np.sort(links, axis=1)
     is_loop = links[:, 0] == links[:, 1]
-    distinct, counts = np.unique(links, axis=0, return_counts=True)
-    for doubtful, problem in (
-        (links[is_loop], "join a place to itself, and are left out"),
-        (distinct[counts > 1], "are listed more than once, and each row swaps its own travellers"),
-    ):
-        if len(doubtful):
-            example = _ends(doubtful[0], places)
-            warnings.append(f"{_LINKS}: {len(doubtful)} link(s) {problem}, such as that between {example}")
+    _warn_of_loops(links[is_loop], places, warnings)
+    _warn_of_repeats(links, places, warnings)
     order = np.lexsort([travellers, links[:, 1], links[:, 0]])
     order = order[~is_loop[order]]
     return links[order], travellers[order]
+
+
+def _warn_of_loops(loops: Ints, places: Places, warnings: list[str]) -> None:
+    if len(loops):
+        problem = tr(
+            "{count} link(s) join a place to itself, and are left out, such as that between {ends}",
+            count=len(loops),
+            ends=_ends(loops[0], places),
+        )
+        warnings.append(located(_LINKS, problem))
+
+
+def _warn_of_repeats(links: Ints, places: Places, warnings: list[str]) -> None:
+    distinct, counts = np.unique(links, axis=0, return_counts=True)
+    repeated = distinct[counts > 1]
+    if len(repeated):
+        problem = tr(
+            "{count} link(s) are listed more than once, and each row swaps its own travellers, "
+            "such as that between {ends}",
+            count=len(repeated),
+            ends=_ends(repeated[0], places),
+        )
+        warnings.append(located(_LINKS, problem))
 
 
 def _read_link_rows(written: cities_pb2.Links, places: Places, clock: Clock) -> tuple[Ints, Floats]:
@@ -67,12 +90,12 @@ def _read_link_rows(written: cities_pb2.Links, places: Places, clock: Clock) -> 
         if name not in columns:
             columns[name] = complete_columns(table, [name], _LINKS)[0]
     if any(len(column) != len(links) for column in columns.values()):
-        raise ScenarioError("its columns have different lengths", _LINKS)
+        raise ScenarioError(tr("its columns have different lengths"), _LINKS)
     return links, np.broadcast_to(evaluate([expression], columns)[0], len(links))
 
 
-def _ends(link: Ints, places: Places) -> str:
-    return " and ".join(quote(label) for label in places.labels[link])
+def _ends(link: Ints, places: Places) -> Text:
+    return listed(quote(label) for label in places.labels[link])
 
 
 def read_lines(
@@ -84,7 +107,7 @@ def read_lines(
     """
     passengers = positive_option(written, "passengers", _LINES)
     if passengers is None:
-        raise ScenarioError("it is missing; say how many people are on one trip", f"{_LINES}.passengers")
+        raise ScenarioError(tr("it is missing; say how many people are on one trip"), f"{_LINES}.passengers")
     codes = text_column(written.table, written.line or "line", _LINES)
     routes = _read_routes(written, codes)
     if written.HasField("timetable"):
@@ -92,12 +115,14 @@ def read_lines(
     else:
         trips_by_line = _trips_from_column(written, codes)
     trips_by_link, unmatched = weekly_trips(routes, trips_by_line, list(places.names))
-    warnings += [f"{_LINES}: {note}" for note in (*written.table.notes, *written.timetable.table.notes)]
+    warnings += [located(_LINES, note) for note in notes_of(written.table) + notes_of(written.timetable.table)]
     if unmatched:
-        warnings.append(
-            f"{_LINES}: {len(unmatched)} stop(s) match no place, such as {quote(min(unmatched))}; "
-            "see the table unmatched_stops"
+        problem = tr(
+            "{count} stop(s) match no place, such as {name}; see the table unmatched_stops",
+            count=len(unmatched),
+            name=quote(min(unmatched)),
         )
+        warnings.append(located(_LINES, problem))
     weeks = every * SECONDS[clock.unit] / SECONDS["week"]
     links = np.array(list(trips_by_link), np.int64).reshape(-1, 2)
     travellers = np.array(list(trips_by_link.values())) * passengers * weeks
@@ -122,14 +147,17 @@ def _trips_from_column(written: cities_pb2.Lines, codes: list[str]) -> dict[str,
     trips = dict.fromkeys(codes, 0.0) | dict(rows)
     for code, count in rows:
         if count != trips[code] or count < 0:
-            raise ScenarioError(f"the line {quote(code)} has {count:g} trips; give it one number, 0 or more", _LINES)
+            problem = tr(
+                "the line {name} has {count:g} trips; give it one number, 0 or more", name=quote(code), count=count
+            )
+            raise ScenarioError(problem, _LINES)
     return trips
 
 
 def _trips_from_timetable(written: cities_pb2.Lines, codes: list[str], warnings: list[str]) -> dict[str, float]:
     """Each line's weekly trips, as the sum over its departures of the days a week on which they leave."""
     if written.trips:
-        raise ScenarioError("the timetable gives the trips; remove one or the other", f"{_LINES}.trips")
+        raise ScenarioError(tr("the timetable gives the trips; remove one or the other"), f"{_LINES}.trips")
     timetable = written.timetable
     departures = text_column(timetable.table, timetable.line or "line", _TIMETABLE)
     if timetable.days:
@@ -139,9 +167,13 @@ def _trips_from_timetable(written: cities_pb2.Lines, codes: list[str], warnings:
     trips = dict.fromkeys(codes, 0.0)
     for code, count in zip(departures, days, strict=False):
         if code not in trips or not 0 <= count <= 7:
-            raise ScenarioError(f"the line {quote(code)} is unknown, or leaves on {count:g} days a week", _TIMETABLE)
+            problem = tr(
+                "the line {name} is unknown, or leaves on {count:g} days a week", name=quote(code), count=count
+            )
+            raise ScenarioError(problem, _TIMETABLE)
         trips[code] += count
     idle = [code for code, count in trips.items() if not count]
     for code in idle[:_MAX_IDLE_WARNINGS]:
-        warnings.append(f"{_TIMETABLE}: the line {quote(code)} has no departure, and carries nobody")
+        problem = tr("the line {name} has no departure, and carries nobody", name=quote(code))
+        warnings.append(located(_TIMETABLE, problem))
     return trips

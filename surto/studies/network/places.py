@@ -8,6 +8,8 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.sending import notes_of
+from surto.language.text import located, tr
 from surto.scenario.sources import complete_columns, text_column
 from surto.v1 import cities_pb2
 
@@ -46,7 +48,7 @@ class Places:
         self.population = self._read_population(written.population or "population")
         self.position = self._read_position(written)
         self._row_of = self._index_codes()
-        warnings += [f"{_KEY}: {note}" for note in self._source.notes]
+        warnings += [located(_KEY, note) for note in notes_of(self._source)]
 
     def _optional_column(self, written: str, default: str) -> str | None:
         """The heading that the scenario gives, or else the default one if the table has it."""
@@ -59,7 +61,10 @@ class Places:
         invalid = (population < 0) | (population >= _MAX_POPULATION)
         if invalid.any():
             row = invalid.argmax()
-            raise ScenarioError(f"{quote(self.labels[row])} has {population[row]:g} people; give 0 to a billion", _KEY)
+            problem = tr(
+                "{name} has {count:g} people; give 0 to a billion", name=quote(self.labels[row]), count=population[row]
+            )
+            raise ScenarioError(problem, _KEY)
         return population
 
     def _read_position(self, written: cities_pb2.Places) -> dict[str, Floats]:
@@ -97,16 +102,16 @@ class Places:
         if row is not None:
             return row
         with_that_name = self.codes[[name.casefold() == code.casefold() for name in self.names]]
-        advice = f"use its code, {with_that_name[0]}" if len(with_that_name) else remedy(code, self.codes)
-        raise ScenarioError(f"unknown place {quote(code)}; {advice}", place)
+        advice = tr("use its code, {code}", code=with_that_name[0]) if len(with_that_name) else remedy(code, self.codes)
+        raise ScenarioError(tr("unknown place {name}; {advice}", name=quote(code), advice=advice), place)
 
 
 def _check_codes(codes: list[str]) -> None:
-    limits.require_within(len(codes), limits.PLACES, "places", _KEY)
+    limits.require_within(len(codes), limits.PLACES, tr("places"), _KEY)
     if not codes:
-        raise ScenarioError("it has no rows", _KEY)
+        raise ScenarioError(tr("it has no rows"), _KEY)
     commonest, count = Counter(codes).most_common(1)[0]
     if count > 1:
-        raise ScenarioError(f"{count} rows have the code {quote(commonest)}", _KEY)
+        raise ScenarioError(tr("{count} rows have the code {code}", count=count, code=quote(commonest)), _KEY)
     if "" in codes:
-        raise ScenarioError("a row has no code", _KEY)
+        raise ScenarioError(tr("a row has no code"), _KEY)

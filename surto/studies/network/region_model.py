@@ -13,6 +13,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.model.expression import evaluate
 from surto.model.model import Values
 from surto.model.parser import rename
@@ -39,9 +40,11 @@ class RegionModel:
     def __init__(self, scenario: Scenario, places: Places) -> None:
         self.options = scenario.cities
         self.places = places
-        limits.require_within(len(self.options.interventions), limits.EVENTS, "interventions", "cities.interventions")
+        limits.require_within(
+            len(self.options.interventions), limits.EVENTS, tr("interventions"), "cities.interventions"
+        )
         if scenario.model.HasField("groups") or any(entry.name == "population" for entry in scenario.model.parameters):
-            raise ScenarioError("under cities, population is each place's own; remove it, and any groups", "model")
+            raise ScenarioError(tr("under cities, population is each place's own; remove it, and any groups"), "model")
         # The parameters that have an entry for every place.
         self._by_place: dict[str, Any] = {"population": places.population}
         # For each parameter that follows the weather, the hidden one that holds a place's series.
@@ -76,7 +79,7 @@ class RegionModel:
         """
         query = self.context.model.queries[place]
         if not query.names <= self.values.keys():
-            raise ScenarioError("use numbers, dates and constant parameters", place)
+            raise ScenarioError(tr("use numbers, dates and constant parameters"), place)
         return evaluate([query], self.values)[0]
 
     def affected(self, number: int) -> Array:
@@ -118,7 +121,7 @@ class RegionModel:
         intervention = self.options.interventions[number]
         place = f"cities.interventions[{number}]"
         if not intervention.set and not intervention.HasField("travel"):
-            raise ScenarioError("it changes nothing; add set or travel", place)
+            raise ScenarioError(tr("it changes nothing; add set or travel"), place)
         start = self._add_hidden(spec, place, spec.queries[f"{place}.from"])
         until = self._add_hidden(spec, place, spec.queries[f"{place}.until"])
         affected = self._add_hidden(spec, place, self.affected(number))
@@ -139,7 +142,8 @@ class RegionModel:
         size = len(self.places.codes)
         for name, place in sorted(mentioned_at.items()):
             if name not in spec.compartments:
-                raise ScenarioError(f"unknown compartment {quote(name)}; {remedy(name, spec.compartments)}", place)
+                advice = remedy(name, spec.compartments)
+                raise ScenarioError(tr("unknown compartment {name}; {advice}", name=quote(name), advice=advice), place)
             is_given = self._add_hidden(spec, place, np.zeros(size))
             value = self._add_hidden(spec, place, np.zeros(size))
             self._start_parameters[name] = (is_given, value)
@@ -171,7 +175,8 @@ class RegionModel:
                 value = np.broadcast_to(self.constant(place), len(self.places.codes))[row]
                 is_given, given_value = self._start_parameters[entry.name]
                 if not 0 <= value < math.inf or self._by_place[is_given][row]:
-                    raise ScenarioError(f"{value:g} is negative or not finite, or this place is listed twice", place)
+                    problem = tr("{value:g} is negative or not finite, or this place is listed twice", value=value)
+                    raise ScenarioError(problem, place)
                 self._by_place[is_given][row] = 1.0
                 self._by_place[given_value][row] = value
 
@@ -198,5 +203,7 @@ def _require_parameter(spec: ModelSpec, name: str, place: str) -> SourceExpressi
     """A parameter's present definition. Raises ScenarioError if the model has none that places may change."""
     if name not in spec.parameters or name == "population":
         known = [other for other in spec.parameters if not other.startswith("_")]
-        raise ScenarioError(f"unknown parameter {quote(name)}; {remedy(name, known)}", place)
+        raise ScenarioError(
+            tr("unknown parameter {name}; {advice}", name=quote(name), advice=remedy(name, known)), place
+        )
     return spec.parameters[name]

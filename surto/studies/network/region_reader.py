@@ -5,6 +5,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Ints, Table
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.expression import total
 from surto.model.infection import new_cases
 from surto.model.variants import with_states
@@ -30,14 +31,14 @@ def read_region(local: RegionModel, warnings: list[str]) -> tuple[Region, dict[s
     clock = local.context.clock
     every = positive_option(options, "exchange_every", "cities")
     if every is None or not options.travelling or not options.WhichOneof("travel"):
-        raise ScenarioError("it needs exchange_every, travelling, and links or lines", "cities")
-    limits.require_within(clock.end / every, limits.STOPS // 2, "exchanges", "cities.exchange_every")
+        raise ScenarioError(tr("it needs exchange_every, travelling, and links or lines"), "cities")
+    limits.require_within(clock.end / every, limits.STOPS // 2, tr("exchanges"), "cities.exchange_every")
     travelling = sorted(set(options.travelling))
     for name in travelling:
         if name not in model.compartments:
-            raise ScenarioError(
-                f"unknown compartment {quote(name)}; {remedy(name, model.compartments)}", "cities.travelling"
-            )
+            advice = remedy(name, model.compartments)
+            problem = tr("unknown compartment {name}; {advice}", name=quote(name), advice=advice)
+            raise ScenarioError(problem, "cities.travelling")
 
     tables: dict[str, Table] = {}
     if options.HasField("links"):
@@ -46,7 +47,7 @@ def read_region(local: RegionModel, warnings: list[str]) -> tuple[Region, dict[s
         links, travellers, unmatched = read_lines(options.lines, places, clock, every, warnings)
         tables["unmatched_stops"] = unmatched
     if not len(links):
-        warnings.append("cities: no two places are linked, so nobody travels")
+        warnings.append(located("cities", tr("no two places are linked, so nobody travels")))
     tables["links"] = {
         "from": places.codes[links[:, 0]],
         "to": places.codes[links[:, 1]],
@@ -80,11 +81,12 @@ def _read_restrictions(local: RegionModel, links: Ints, warnings: list[str]) -> 
         start = local.constant(f"{place}.from")
         until = local.constant(f"{place}.until")
         if np.ndim(start) or np.ndim(until) or not start < until:
-            raise ScenarioError("from must come before until, and both be the same in every place", place)
+            raise ScenarioError(tr("from must come before until, and both be the same in every place"), place)
         if not 0 <= intervention.travel <= 1:
-            raise ScenarioError(f"{intervention.travel:g} is not a share; use 0 to 1", f"{place}.travel")
+            problem = tr("{value:g} is not a share; use 0 to 1", value=intervention.travel)
+            raise ScenarioError(problem, f"{place}.travel")
         if start > local.context.clock.end:
-            warnings.append(f"{place}: it starts after time.end, so it has no effect")
+            warnings.append(located(place, tr("it starts after time.end, so it has no effect")))
         if intervention.HasField("travel"):
             affected = local.affected(number)
             affected_links = affected[links[:, 0]] | affected[links[:, 1]]
