@@ -56,12 +56,14 @@ def series_charts(result: ResultData, labels: Labels | None = None) -> Iterator[
     roles = curves.roles
     observed = by_variable(result.tables["observations"]) if "observations" in result.tables else {}
     charts = [curves.against_data(name, rows) for name, rows in observed.items()]
-    panels = [names for names in _panels(roles, curves.is_ensemble) if not set(names) <= set(observed)]
+    # A result that a program put together does not say what its variables are.
+    panels = _panels(roles, curves.is_ensemble) if "variables" in result.provenance else []
+    panels = [names for names in panels if not set(names) <= set(observed)]
     charts += [curves.chart(names) for names in panels[:_MAX_CHARTS]]
     compartments = roles.of_kind("compartment")
     if compartments:
         # With no infection, the compartments are the result.
-        is_the_result = not (roles.infected or roles.infections or observed)
+        is_the_result = not charts or not (roles.infected or roles.infections or observed)
         everyone = replace(curves.chart(compartments), title=tr("Compartments"), is_diagnostic=not is_the_result)
         charts.insert(0 if is_the_result else len(charts), everyone)
     flows = roles.of_kind("flow")
