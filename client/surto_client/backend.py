@@ -8,6 +8,7 @@ from typing import Protocol
 from google.protobuf.empty_pb2 import Empty
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.v1 import admin_service_pb2 as admin
 from surto.v1 import hospital_service_pb2 as hospital
 from surto.v1.network_pb2 import Network
@@ -82,7 +83,7 @@ def open_backend(server: str | None, token: str | None = None) -> Backend:
 
         return RemoteData(Client(server, token=token))
     if token is not None:
-        raise ScenarioError("only a server checks a token; name one, or leave the token out", "token")
+        raise ScenarioError(tr("only a server checks a token; name one, or leave the token out"), "token")
     from surto_client.local_data import LocalData
 
     return LocalData()

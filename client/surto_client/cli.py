@@ -12,6 +12,7 @@ import typer
 import surto
 from surto.errors import NotFound, ScenarioError, SurtoError
 from surto_client.commands import admin, data, datasets, jobs, running, situation, stack, starting
+from surto_client.commands.language import Language, spoken
 
 _EXIT_FAILURE = 1
 _EXIT_INVALID_INPUT = 2
@@ -56,6 +57,7 @@ app.add_typer(admin.tokens, name="tokens")
 
 def _show_version(is_requested: bool) -> None:
     if is_requested:
+        # Not translated: a name and a number.
         print(f"surto {surto.__version__}")
         raise typer.Exit
 
@@ -65,6 +67,7 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
+    language: Language = "en",
 ) -> None:
     pass
 
@@ -86,5 +89,5 @@ def main() -> None:
     try:
         app(prog_name="surto")
     except (SurtoError, OSError) as error:
-        print(f"surto: {error}", file=sys.stderr)
+        print(f"surto: {spoken(error)}", file=sys.stderr)
         sys.exit(_exit_status(error))

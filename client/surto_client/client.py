@@ -1,5 +1,6 @@
 """The Python client of Surto's gRPC services."""
 
+import contextlib
 import copy
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -13,10 +14,13 @@ from google.protobuf.json_format import MessageToDict
 from surto.arrays import Array, Table
 from surto.errors import ScenarioError, SurtoError, quote, remedy
 from surto.frames import Frame
+from surto.language.sending import with_translations
+from surto.language.text import tr, tr_context
 from surto.result import Result
 from surto.scenario.fits import attach_fit
 from surto.scenario.integrity import check_integrity
 from surto.scenario.loader import Overrides, ScenarioLike, opened
+from surto.scenario.schema import scenario_language
 from surto.studies.core.registry import IMPORT, route_of
 from surto.studies.core.steps import add_scenario
 from surto.v1 import grid_pb2, job_pb2
@@ -39,6 +43,13 @@ _STUBS: dict[str, Callable[[grpc.Channel], object]] = {
     "fuzzy": FuzzyServiceStub,
 }
 _PRIORITIES = {"low": job_pb2.PRIORITY_LOW, "normal": job_pb2.PRIORITY_NORMAL, "high": job_pb2.PRIORITY_HIGH}
+_STATE_NAMES = {
+    "queued": tr_context("job", "queued"),
+    "running": tr_context("job", "running"),
+    "succeeded": tr_context("job", "succeeded"),
+    "failed": tr_context("job", "failed"),
+    "cancelled": tr_context("job", "cancelled"),
+}
 _COLUMN_DTYPES = {"numbers": float, "texts": object, "flags": bool}
 
 
@@ -198,7 +209,7 @@ class Client:
             *_, latest = self.watch(job)
         else:
             latest = self.job(job)
-        require_success(latest)
+        self._require_success(latest)
         outline = self._connection.call(self._jobs.GetResult, api.GetResultRequest(id=latest.id))
         summary = {}
         for entry in outline.summary:
@@ -243,6 +254,16 @@ class Client:
         other._connection = self._connection.on_behalf(token, purpose)
         return other
 
+    def _require_success(self, job: Job) -> None:
+        """As `require_success`. The error of a study that has ended is in its scenario's language."""
+        try:
+            require_success(job)
+        except SurtoError as error:
+            if job.done and job.study != IMPORT:
+                with contextlib.suppress(SurtoError):  # A failure to ask must not hide the job's own.
+                    error.language = scenario_language(self.scenario(job))
+            raise
+
     def _attach_fit(self, scenario: Scenario) -> None:
         attach_fit(scenario, lambda job: (self.scenario(job), self.result(job, wait=False)))
 
@@ -262,11 +283,17 @@ def state_word(state: JobState.ValueType) -> str:
     return JobState.Name(state).removeprefix("JOB_STATE_").lower()
 
 
+def state_name(state: JobState.ValueType) -> str:
+    """A job's state for a reader. In English it is the same as `state_word`."""
+    word = state_word(state)
+    return _STATE_NAMES.get(word, word)
+
+
 def parse_state(word: str) -> JobState.ValueType:
     """The job state that a word such as "running" names. Raises ScenarioError if it names none."""
     states = {state_word(state): state for state in JobState.values() if state != job_pb2.JOB_STATE_UNSPECIFIED}
     if word not in states:
-        raise ScenarioError(f"unknown state {quote(word)}; {remedy(word, states)}")
+        raise ScenarioError(tr("unknown state {name}; {advice}", name=quote(word), advice=remedy(word, states)))
     return states[word]
 
 
@@ -285,12 +312,13 @@ def decode_frame(message: grid_pb2.Frame) -> Frame:
 
 def require_success(job: Job) -> None:
     """Raises unless the job succeeded: ScenarioError if its scenario was at fault, and otherwise SurtoError."""
+    (problem,) = with_translations([job.failure.message], job.failure.translations)
     if job.failure.scenario_at_fault:
-        raise ScenarioError(job.failure.message)
+        raise ScenarioError(problem)
     if job.failure.message:
-        raise SurtoError(f"the job {job.id} failed: {job.failure.message}")
+        raise SurtoError(tr("the job {id} failed: {problem}", id=job.id, problem=problem))
     if job.state != job_pb2.JOB_STATE_SUCCEEDED:
-        raise SurtoError(f"the job {job.id} is {state_word(job.state)}, so it has no result")
+        raise SurtoError(tr("the job {id} is {state}, so it has no result", id=job.id, state=state_name(job.state)))
 
 
 def _job_id(job: Job | str) -> str:
@@ -304,5 +332,6 @@ def _request_id(given: str | None) -> str:
 
 def _priority(word: str) -> Priority.ValueType:
     if word not in _PRIORITIES:
-        raise ScenarioError(f"unknown priority {quote(word)}; {remedy(word, _PRIORITIES)}", "priority")
+        problem = tr("unknown priority {name}; {advice}", name=quote(word), advice=remedy(word, _PRIORITIES))
+        raise ScenarioError(problem, "priority")
     return _PRIORITIES[word]

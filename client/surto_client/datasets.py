@@ -11,7 +11,11 @@ from typing import Any, Protocol, Self, TypedDict, Unpack
 import numpy as np
 
 from surto.errors import ScenarioError, quote
+from surto.language.catalogue import ENGLISH
+from surto.language.sending import notes_of, with_translations
+from surto.language.text import Text, as_text, in_all_languages, tr
 from surto.result import Result
+from surto.result_words import store_words
 from surto.scenario.datasets import attach_datasets
 from surto.scenario.decode import fill
 from surto.scenario.document import from_python
@@ -25,6 +29,9 @@ from surto_intake.column_map import load_map, map_from
 from surto_intake.inputs import list_files
 
 _IDENTIFIERS_PER_REQUEST = 20_000
+# How an import names a file, in any language.
+_FILE_WORDS = "|".join(in_all_languages(tr("file {number}", number="")).values())
+_NUMBERED_FILE = re.compile(rf"\b(?:{_FILE_WORDS})([1-9][0-9]*)\b")
 
 
 class _ArrayLike(Protocol):
@@ -115,6 +122,7 @@ class Datasets:
 
         Returns:
             The entry in the import log, with the numbers of rows read and rejected, and of records changed.
+            Its `notes` are in English, and its `translations` have them in each language.
 
         Raises:
             ScenarioError: A file or the map cannot be used. The dataset is then unchanged.
@@ -122,7 +130,7 @@ class Datasets:
         map_file = Path(column_map) if isinstance(column_map, str | os.PathLike) else None
         listed = list_files([paths] if isinstance(paths, str | os.PathLike) else paths, map_file)
         if not listed:
-            raise ScenarioError("there is no file to import")
+            raise ScenarioError(tr("there is no file to import"))
         if map_file:
             map_message = load_map(map_file)
         elif column_map:
@@ -240,6 +248,7 @@ class Datasets:
             A result whose table "counts" has "date" and the columns. NaN marks a suppressed value, or a period that the
             data do not cover. Its warnings say what was assumed or left out. Its provenance has "days", the length of
             a row, and "last_days", the number of days of the last row that the data cover.
+            `in_language` translates the warnings.
 
         Raises:
             ScenarioError: A column or a filter is unknown or invalid.
@@ -253,7 +262,9 @@ class Datasets:
         table = {"date": np.array(dates.texts.values, object)}
         for column in counts:
             table[column.name] = np.array(column.numbers.values)
-        return Result({}, {"counts": table}, list(series.notes), {"days": series.days, "last_days": series.last_days})
+        result = Result({}, {"counts": table}, notes_of(series), {"days": series.days, "last_days": series.last_days})
+        store_words(result, ENGLISH)
+        return result
 
     def pseudonyms(self, name: str, identifiers: Sequence[str], *, patient_system: str = "") -> list[str]:
         """The pseudonyms by which a dataset and its results name patients, one for each identifier, in order.
@@ -283,8 +294,13 @@ class Datasets:
         return self._hospital.run_import(order, paths, progress or (lambda fraction: None))
 
 
-def with_file_names(text: str, paths: Sequence[Path]) -> str:
-    """A message about an import, with each "file N" replaced by the name of that file.
+def position_and_reason(rejection: api.Rejection) -> list[str]:
+    """Where a rejected row is and why it was rejected, with the translations that they have."""
+    return with_translations([rejection.position, rejection.reason], rejection.translations)
+
+
+def with_file_names(text: str, paths: Sequence[Path]) -> Text:
+    """A message about an import, with each "file N" replaced by the name of that file, in every language.
 
     The database refers to files by number, because a file's name may identify a patient. Whoever holds the files may
     see their names.
@@ -294,4 +310,4 @@ def with_file_names(text: str, paths: Sequence[Path]) -> str:
         number = int(match[1])
         return quote(paths[number - 1].name, 100) if number <= len(paths) else match[0]
 
-    return re.sub(r"\bfile ([1-9][0-9]*)\b", name_of, text)
+    return as_text(text).map(lambda words: _NUMBERED_FILE.sub(name_of, words))

@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
+from surto.language.text import Text, looked_up
+
 
 @dataclass(frozen=True)
 class BundledScenario:
@@ -15,10 +17,16 @@ class BundledScenario:
     text: str
 
     @property
-    def title(self) -> str:
+    def title(self) -> Text:
         """The value of the scenario's `name` key."""
         names: list[str] = re.findall(r"^name: (.*)", self.text, re.M)
-        return names[0].strip('"')
+        return looked_up(names[0].strip('"'))
+
+    def in_language(self, language: str) -> str:
+        """Its text, with its name, description, labels and units in a language, which it then asks for."""
+        from surto_client.example_wording import translated_scenario  # `surto --help` must not import protobuf.
+
+        return translated_scenario(self.text, language)
 
 
 def examples_folder() -> Path:
@@ -26,6 +34,14 @@ def examples_folder() -> Path:
     package = Path(__file__).parent
     is_checkout = package.parent.name == "client"
     return package.parents[1] / "examples" if is_checkout else package / "bundled_examples"
+
+
+def scenario_files(name: str, text: str) -> dict[str, bytes]:
+    """The content of NAME.yaml and of the bundled data files that its text names, by file name."""
+    files = {f"{name}.yaml": text.encode()}
+    for data_file in re.findall(r"\bfile: ([\w.-]+)", text):
+        files[data_file] = (examples_folder() / data_file).read_bytes()
+    return files
 
 
 @cache

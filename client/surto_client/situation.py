@@ -1,15 +1,15 @@
 """Builds the scenario of a situation report from what a dataset holds."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from surto.arrays import Array
-from surto.errors import ScenarioError
-from surto.language import translator
+from surto.errors import ScenarioError, require_language
+from surto.language.text import in_all_languages, tr
 from surto_client.datasets import Datasets
 
 # The mean and standard deviation of a typical serial interval, in days, by a pattern of the codes of a disease. The
@@ -23,7 +23,11 @@ _SERIAL_INTERVALS = {
 # Other patients' use of beds is averaged over this period.
 _RECENT_DAYS = 28
 _MAX_TITLE_LENGTH = 200
-_BED_LABELS = {"ward": "Wards", "icu": "Intensive care"}
+_BED_LABELS = {"ward": tr("Wards"), "icu": tr("Intensive care")}
+_UNKNOWN_USE = {
+    "ward": tr("the dataset does not show these cases' use of ward beds; give their share and stay"),
+    "icu": tr("the dataset does not show these cases' use of icu beds; give their share and stay"),
+}
 # The columns that can give the occupancy of each kind of bed, best first.
 _OCCUPANCY_COLUMNS = {"ward": ("ward", "occupied"), "icu": ("icu",)}
 # The filters that still apply when every patient is counted, and not only the cases.
@@ -55,27 +59,30 @@ def situation_scenario(
         ScenarioError: The selection is invalid, or a capacity is given for beds whose use is unknown.
     """
     selection = {key: value for key, value in selection.items() if value}
-    translate = translator(language)
+    require_language(language)
     name = selection["name"]
     filters = {key: value for key, value in selection.items() if key != "name"}
     datasets.series(name, **filters)  # So that a faulty selection is not mistaken for one with no beds.
-    beds, assumptions = _describe_beds(_Cases(datasets, name, filters), capacities or {}, uses or {}, translate)
+    beds, assumptions = _describe_beds(_Cases(datasets, name, filters), capacities or {}, uses or {})
     if serial_interval is None:
         serial_interval = _typical_serial_interval(datasets, selection)
         if serial_interval:
-            assumptions.append(
-                translate("That serial interval is a typical one for the disease, and was not measured here.")
-            )
+            assumptions.append(tr("That serial interval is a typical one for the disease, and was not measured here."))
 
-    study = {"data": {"dataset": selection}, "beds": beds, "language": language, "assumptions": assumptions}
+    study: dict[str, Any] = {
+        "data": {"dataset": selection},
+        "beds": beds,
+        "assumptions": [str(assumption) for assumption in assumptions],
+        "translations": [in_all_languages(assumption) for assumption in assumptions],
+    }
     if serial_interval:
         mean, sd = serial_interval
         study["serial_interval"] = {"mean": mean, "sd": sd}
     study |= {key: value for key, value in options.items() if value is not None}
     diseases = _as_list(selection.get("definition") or selection.get("code"))
     subject = ", ".join([name, *diseases, *_as_list(selection.get("place"))])
-    title = f"{translate('Situation report')}: {subject}"
-    return {"name": title[:_MAX_TITLE_LENGTH], "seed": 1, "situation": study}
+    title = tr("Situation report: {subject}", subject=subject).in_language(language)
+    return {"name": title[:_MAX_TITLE_LENGTH], "language": language, "seed": 1, "situation": study}
 
 
 @dataclass(frozen=True)
@@ -124,10 +131,7 @@ class _Cases:
 
 
 def _describe_beds(
-    cases: _Cases,
-    capacities: Mapping[str, float | None],
-    uses: Mapping[str, tuple[float, float] | None],
-    translate: Callable[[str], str],
+    cases: _Cases, capacities: Mapping[str, float | None], uses: Mapping[str, tuple[float, float] | None]
 ) -> tuple[dict[str, Any], list[str]]:
     """The study's `beds`, and a sentence on each capacity that was taken from the dataset."""
     has_admissions = cases.has("admissions")
@@ -139,9 +143,7 @@ def _describe_beds(
         column = cases.occupancy_column(kind)
         if not use and not column:
             if capacity is not None:
-                raise ScenarioError(
-                    f"the dataset does not show these cases' use of {kind} beds; give their share and stay"
-                )
+                raise ScenarioError(_UNKNOWN_USE[kind])
             continue
         entry: dict[str, Any] = {}
         if column:
@@ -151,7 +153,7 @@ def _describe_beds(
         elif has_admissions:
             entry["admissions"] = "admissions"
         if capacity is None:
-            free = _free_beds(cases, kind, column, translate)
+            free = _free_beds(cases, kind, column)
             if free is not None:
                 capacity, assumption = free
                 assumptions.append(assumption)
@@ -161,19 +163,22 @@ def _describe_beds(
     return beds, assumptions
 
 
-def _free_beds(cases: _Cases, kind: str, column: str, translate: Callable[[str], str]) -> tuple[int, str] | None:
+def _free_beds(cases: _Cases, kind: str, column: str) -> tuple[int, str] | None:
     """The beds that other patients leave free, and a sentence that says so. None if the dataset has no such beds."""
     total = cases.total_beds(kind, column)
     if not total:
         return None
     beds = round(total)
-    if column:
-        taken = cases.beds_of_other_patients(column)
-        sentence = "{kind}: of {beds} beds, other patients keep taking {taken}, as in the last four weeks."
-    else:
-        taken = 0
-        sentence = "{kind}: all {beds} beds are taken to be free for these cases."
-    assumption = translate(sentence).format(kind=translate(_BED_LABELS[kind]), beds=beds, taken=taken)
+    label = _BED_LABELS[kind]
+    if not column:
+        return beds, tr("{kind}: all {beds} beds are taken to be free for these cases.", kind=label, beds=beds)
+    taken = cases.beds_of_other_patients(column)
+    assumption = tr(
+        "{kind}: of {beds} beds, other patients keep taking {taken}, as in the last four weeks.",
+        kind=label,
+        beds=beds,
+        taken=taken,
+    )
     return max(0, beds - taken), assumption
 
 

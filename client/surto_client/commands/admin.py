@@ -1,5 +1,7 @@
 """Commands for administrators. Heavy imports are inside functions, to keep `surto --help` fast."""
 
+# This file is not translated: its commands are for operators.
+
 import contextlib
 import json
 import time

@@ -6,10 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario, in YAML or JSON.", readable=False)]
 JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Details = Annotated[bool, typer.Option("--details", help="Print all the figures, after the findings.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", file_okay=False, help="Write CSV tables and report.html here.")
 ]
@@ -65,7 +67,8 @@ def read_overrides(assignments: list[str] | None) -> dict[str, Any]:
     for assignment in assignments or []:
         path, equals, value = assignment.partition("=")
         if not equals:
-            raise ScenarioError(f"{quote(assignment)} has no value; write PATH=VALUE, as in time.end=200", "--set")
+            problem = tr("{text} has no value; write PATH=VALUE, as in time.end=200", text=quote(assignment))
+            raise ScenarioError(problem, "--set")
         try:
             overrides[path.strip()] = without_lines(parse_document(value))
         except ScenarioError as error:

@@ -6,15 +6,17 @@ Heavy imports are inside functions, to keep `surto --help` fast.
 import contextlib
 import json
 import sys
-import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import UTC, date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from surto.errors import ScenarioError
+from surto.language.catalogue import ENGLISH
+from surto.language.text import Text, tr
+from surto_client.commands.language import choice, spoken
 
 if TYPE_CHECKING:
     from google.protobuf.timestamp_pb2 import Timestamp
@@ -24,26 +26,36 @@ if TYPE_CHECKING:
 
 # The least time between lines of progress in a log.
 _PROGRESS_LINE_SECONDS = 2.0
-# A terminal has room for only the first rows and columns of a table.
-_SHOWN_ROWS = 60
-_SHOWN_COLUMNS = 12
-_TEXT_WIDTH = 100
 
 
 def say(message: str) -> None:
-    """Prints a message for the user on standard error."""
-    print(message, file=sys.stderr, flush=True)
+    """Prints a message for the user on standard error, in the chosen language."""
+    print(spoken(message), file=sys.stderr, flush=True)
 
 
-def local_time(timestamp: "Timestamp") -> str:
+def warn(warning: str) -> None:
+    """Prints a warning on standard error."""
+    say(tr("warning: {text}", text=warning))
+
+
+def local_day(day: date) -> Text:
+    """A day for a table: as YYYY-MM-DD in English, and in the local order otherwise."""
+    from surto.language.formats import calendar_day
+
+    return Text(lambda language: day.isoformat() if language == ENGLISH else calendar_day(day).in_language(language))
+
+
+def local_time(timestamp: "Timestamp") -> Text:
     """A timestamp in the local time zone, to the second."""
-    return f"{timestamp.ToDatetime(UTC).astimezone():%Y-%m-%d %H:%M:%S}"
+    moment = timestamp.ToDatetime(UTC).astimezone()
+    return local_day(moment.date()) + f" {moment:%H:%M:%S}"
 
 
 def print_rows(rows: Sequence[Sequence[str]]) -> None:
-    """Prints rows of equal length as a table with aligned columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
+    """Prints rows of equal length as a table with aligned columns, in the chosen language."""
+    shown = [[spoken(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    for row in shown:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
@@ -58,7 +70,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
     columns = (SpinnerColumn(), *Progress.get_default_columns())
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=1)
+        task = bar.add_task(spoken(label), total=1)
         yield lambda fraction: bar.update(task, completed=fraction)
 
 
@@ -72,16 +84,16 @@ class _ProgressLog:
 
     def report(self, fraction: float) -> None:
         """Prints a line, unless the last one is recent or says the same."""
-        line = f"{self._label}: {fraction:.0%}"
+        line = self._label + f": {fraction:.0%}"
         if time.monotonic() - self._last_time >= _PROGRESS_LINE_SECONDS and line != self._last_line:
             self._last_time = time.monotonic()
             self._last_line = line
             say(line)
 
 
-def await_result(client: "Client", job_id: str, label: str = "Running") -> "Result":
+def await_result(client: "Client", job_id: str) -> "Result":
     """Shows a job's progress until it ends, and returns its result."""
-    with progress_bar(label) as report:
+    with progress_bar(tr("Running")) as report:
         for job in client.watch(job_id):
             report(job.progress)
     return client.result(job_id, wait=False)
@@ -94,7 +106,8 @@ def prepare_folder(out: Path | None) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise ScenarioError(f"cannot make the folder {out}: {error.strerror}", "--out") from None
+        problem = tr("cannot make the folder {folder}: {reason}", folder=out, reason=error.strerror)
+        raise ScenarioError(problem, "--out") from None
 
 
 def check_export(file: Path | None) -> None:
@@ -109,7 +122,7 @@ def check_export(file: Path | None) -> None:
 
 @dataclass(frozen=True)
 class ResultOutput:
-    """Where a result goes, as the options `--json`, `--out`, `--export` and `--suppress` say.
+    """Where a result goes, as the options `--json`, `--out`, `--export`, `--suppress` and `--details` say.
 
     They are checked when it is made, so that a long run is not lost to a mistyped option.
     """
@@ -118,10 +131,11 @@ class ResultOutput:
     out: Path | None = None
     export: Path | None = None
     suppress: int = 0
+    details: bool = False
 
     def __post_init__(self) -> None:
         if self.suppress and (self.export is None or self.out):
-            raise ScenarioError("it applies to --export alone, since --out writes the data whole", "--suppress")
+            raise ScenarioError(tr("it applies to --export alone, since --out writes the data whole"), "--suppress")
         check_export(self.export)
         prepare_folder(self.out)
 
@@ -130,41 +144,31 @@ class ResultOutput:
         return client._on_behalf(purpose="export") if self.out or self.export else client
 
     def write(self, result: "Result") -> None:
-        """Prints the result and its warnings, and writes the files that were asked for."""
+        """Prints the result and its warnings, and writes the files that were asked for.
+
+        They are in the chosen language or, if none was chosen, in the result's own.
+        """
+        from surto.result_words import language_of
+        from surto_client.commands.result_text import print_result
+
+        if not choice.given:
+            choice.scenario = language_of(result)
+        result = result.in_language(choice.language)
+        has_findings = "findings" in result.tables
+        shows_figures = self.details or not has_findings
         if self.as_json:
             print(json.dumps(result.to_dict(), allow_nan=False))
-        elif "findings" in result.tables:
-            _print_findings(result)
         else:
-            _print_tables(result)
+            print_result(result, shows_figures)
         sys.stdout.flush()
         for warning in result.warnings:
-            say(f"warning: {warning}")
+            warn(warning)
         if self.out is not None:
             _save(result, self.out)
         if self.export is not None:
             result.export(self.export, suppress=self.suppress)
-
-
-def _print_findings(result: "Result") -> None:
-    for topic, text in zip(*result.tables["findings"].values(), strict=True):
-        print(topic)
-        print(textwrap.fill(text, _TEXT_WIDTH, initial_indent="  ", subsequent_indent="  "))
-
-
-def _print_tables(result: "Result") -> None:
-    """Prints the summary and the start of each main table, with blank lines between them."""
-    from surto.reports.digest import digest, text_rows
-
-    tables = list(digest(result))
-    for name in ("equilibria", "pulses", "chosen", "inference", "forecast"):
-        if name in result.tables:
-            header_and_rows = text_rows(result.tables[name])[: 1 + _SHOWN_ROWS]
-            tables.append([row[:_SHOWN_COLUMNS] for row in header_and_rows])
-    for i, rows in enumerate(tables):
-        if i > 0:
-            print()
-        print_rows(rows)
+        if not (self.as_json or shows_figures):
+            say(tr("Add --details for all the figures."))
 
 
 def _save(result: "Result", folder: Path) -> None:
@@ -172,5 +176,5 @@ def _save(result: "Result", folder: Path) -> None:
 
     others = left_over(result, folder)
     if others:
-        say(f"warning: these files in {folder} are not from this result: {', '.join(others)}")
-    say(f"Report: {result.save(folder)}")
+        warn(tr("these files in {folder} are not from this result: {files}", folder=folder, files=", ".join(others)))
+    say(tr("Report: {path}", path=result.save(folder)))

@@ -1,15 +1,20 @@
 """Commands that take a scenario file. Heavy imports are inside functions, to keep `surto --help` fast."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import surto
 import surto_client
 from surto.errors import ScenarioError
+from surto.language.catalogue import ENGLISH, LANGUAGES
+from surto.language.text import tr
+from surto_client.commands.language import Language, choice
 from surto_client.commands.options import (
     AsJson,
+    Details,
     Export,
     File,
     Out,
@@ -22,7 +27,7 @@ from surto_client.commands.options import (
     Workers,
     read_overrides,
 )
-from surto_client.commands.output import ResultOutput, await_result, progress_bar, say
+from surto_client.commands.output import ResultOutput, await_result, progress_bar, say, warn
 
 if TYPE_CHECKING:
     from surto.v1.scenario_pb2 import Scenario
@@ -43,28 +48,56 @@ class _StoredInputs:
                 datasets.attach(scenario)
 
 
-def check(file: File, sets: Sets = None) -> None:
+def _declared_language(file: Path) -> str:
+    """The language that a scenario's file asks for, or "". Any fault in the file is left for loading to report."""
+    from surto.scenario.loader import _read_document
+
+    try:
+        document, _ = _read_document(file)
+    except ScenarioError:
+        return ""
+    keys = document.value if isinstance(document.value, dict) else {}
+    if "language" not in keys and "situation" in keys and isinstance(keys["situation"].value, dict):
+        keys = keys["situation"].value
+    written = keys["language"].value if "language" in keys else ""
+    return str(written) if written in LANGUAGES else ""
+
+
+def _overrides(file: Path, sets: list[str] | None) -> dict[str, Any]:
+    """Notes the scenario's language, and returns what `--set` and the chosen language change in the scenario."""
+    choice.scenario = _declared_language(file)
+    overrides = read_overrides(sets)
+    for path in ("situation.language", "language"):
+        if path in overrides and overrides[path].value in LANGUAGES:
+            choice.scenario = overrides[path].value
+    if choice.language != (choice.scenario or ENGLISH):
+        overrides["language"] = choice.language
+    return overrides
+
+
+def check(file: File, sets: Sets = None, language: Language = "en") -> None:
     """Check a scenario and its data without running it."""
-    for warning in surto.check(file, overrides=read_overrides(sets), datasets=_StoredInputs()):
-        say(f"warning: {warning}")
-    say("The scenario is sound.")
+    for warning in surto.check(file, overrides=_overrides(file, sets), datasets=_StoredInputs()):
+        warn(warning)
+    say(tr("The scenario is sound."))
 
 
 def run(
     file: File,
     as_json: AsJson = False,
+    details: Details = False,
     out: Out = None,
     export: Export = None,
     suppress: Suppress = 0,
     sets: Sets = None,
     workers: Workers = None,
+    language: Language = "en",
 ) -> None:
     """Run a scenario in this process."""
-    output = ResultOutput(as_json, out, export, suppress)
-    with progress_bar("Running") as report:
-        result = surto.run(
-            file, overrides=read_overrides(sets), workers=workers, progress=report, datasets=_StoredInputs()
-        )
+    overrides = _overrides(file, sets)
+    output = ResultOutput(as_json, out, export, suppress, details)
+    with progress_bar(tr("Running")) as report:
+        result = surto.run(file, overrides=overrides, workers=workers, progress=report, datasets=_StoredInputs())
     output.write(result)
 
 
@@ -72,6 +105,7 @@ def submit(
     file: File,
     wait: Wait = False,
     as_json: AsJson = False,
+    details: Details = False,
     out: Out = None,
     export: Export = None,
     suppress: Suppress = 0,
@@ -82,17 +116,17 @@ def submit(
     ] = None,
     priority: Priority = "normal",
     webhook: Webhook = "",
+    language: Language = "en",
 ) -> None:
     """Send a scenario to a server, and print the job's id."""
+    overrides = _overrides(file, sets)
     if (out or export) and not wait:
-        raise ScenarioError("there is no result to write without --wait; add it", "--out" if out else "--export")
-    output = ResultOutput(as_json, out, export, suppress)
+        raise ScenarioError(tr("there is no result to write without --wait; add it"), "--out" if out else "--export")
+    output = ResultOutput(as_json, out, export, suppress, details)
     with surto_client.Client(server) as client:
-        job = client.submit(
-            file, overrides=read_overrides(sets), request_id=request_id, priority=priority, webhook=webhook
-        )
+        job = client.submit(file, overrides=overrides, request_id=request_id, priority=priority, webhook=webhook)
         if not wait:
             print(json.dumps({"id": job.id}) if as_json else job.id)
             return
-        say(f"Job {job.id}")
+        say(tr("Job {id}", id=job.id))
         output.write(await_result(output.audited_client(client), job.id))

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 import surto
+from surto.language.text import tr
 from surto_client.commands import options
 from surto_client.commands.data import open_datasets
+from surto_client.commands.language import Language, choice
 from surto_client.commands.output import ResultOutput, progress_bar
 
 Beds = Annotated[int | None, typer.Option(min=0, metavar="N", help="Beds for these cases, in place of the dataset's.")]
@@ -49,15 +51,16 @@ def situation(
     risk: Annotated[
         float | None, typer.Option(help="The accepted probability of exceeding capacity. 0.1 by default.")
     ] = None,
-    language: Annotated[str, typer.Option(metavar="en|pt", help="The report's language.")] = "en",
+    language: Language = "en",
     out: ReportFolder = Path("situation"),
     as_json: options.AsJson = False,
+    details: options.Details = False,
     server: options.DataServer = None,
 ) -> None:
     """Write a short report for a director: the curve, Rt, beds, and what would help."""
     from surto_client.situation import situation_scenario  # `surto --help` must not import NumPy.
 
-    output = ResultOutput(as_json, out)
+    output = ResultOutput(as_json, out, details=details)
     selection = {
         "name": dataset,
         "code": code,
@@ -72,14 +75,14 @@ def situation(
         "source": source,
         "confirmed": confirmed,
     }
-    with open_datasets(server, is_export=True) as datasets, progress_bar("Running") as report:
+    with open_datasets(server, is_export=True) as datasets, progress_bar(tr("Running")) as report:
         scenario = situation_scenario(
             datasets,
             selection,
             capacities={"ward": ward_beds, "icu": icu_beds},
             uses={"ward": ward_use, "icu": icu_use},
             serial_interval=serial_interval,
-            language=language,
+            language=choice.language,
             horizon=horizon,
             incomplete=incomplete,
             reporting_delay=reporting_delay,

@@ -3,6 +3,8 @@
 Each imports the servers inside its function, because `surto --help` must not load NumPy, protobuf or gRPC.
 """
 
+# This file is not translated: its commands are for operators, apart from `demo`.
+
 import contextlib
 import logging
 import signal
@@ -17,7 +19,9 @@ import typer
 import surto
 from surto.errors import ScenarioError, SurtoError, quote, remedy
 from surto.home import TOKEN_FILE, cache_home, home, is_loopback, private_folder
+from surto.language.text import tr
 from surto.logs import start_logging
+from surto_client.commands.language import Language
 from surto_client.commands.options import DatasetName, Workers
 from surto_client.commands.output import prepare_folder, print_rows, say
 
@@ -177,7 +181,7 @@ def migrate() -> None:
     say(f"The database is at revision {Database(read_settings().database_url).migrate()}.")
 
 
-def demo(out: DemoFolder = Path("surto-demo")) -> None:
+def demo(out: DemoFolder = Path("surto-demo"), language: Language = "en") -> None:
     """Fit and simulate a real outbreak on a temporary stack."""
     from surto.local import cores
     from surto_client.commands.tour import tour
@@ -186,7 +190,7 @@ def demo(out: DemoFolder = Path("surto-demo")) -> None:
 
     prepare_folder(out)
     _prepare_to_serve(logging.WARNING)
-    say("Starting Valkey, the workers and the gRPC services.")
+    say(tr("Starting Valkey, the workers and the gRPC services."))
     with tempfile.TemporaryDirectory(prefix="surto-demo-") as folder:
         settings = Settings.model_construct(database_url=f"sqlite:///{folder}/surto.db")
         with start_stack(Path(folder), settings, min(cores(), 4), grpc_port=0) as stack:

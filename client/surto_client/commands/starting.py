@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr, tr_context
+from surto_client.commands.language import Language, choice
 from surto_client.commands.output import print_rows, say
-from surto_client.examples import bundled_scenarios, examples_folder
+from surto_client.examples import bundled_scenarios, scenario_files
 
 
 def schema() -> None:
@@ -19,31 +21,34 @@ def schema() -> None:
     print(json.dumps(scenario_schema(), separators=(",", ":")))
 
 
-def examples() -> None:
+def examples(language: Language = "en") -> None:
     """List the examples and the built-in models."""
-    print_rows([(name, scenario.kind, scenario.title) for name, scenario in bundled_scenarios().items()])
-    say("\nCopy one here with `surto init NAME`.")
+    kinds = {"example": tr_context("kind", "example"), "preset": tr_context("kind", "preset")}
+    print_rows([(name, kinds[scenario.kind], scenario.title) for name, scenario in bundled_scenarios().items()])
+    say("\n" + tr("Copy one here with `surto init NAME`."))
 
 
-def init(name: Annotated[str, typer.Argument(metavar="NAME", help="An example, a preset, or a new name.")]) -> None:
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An example, a preset, or a new name.")],
+    language: Language = "en",
+) -> None:
     """Write NAME.yaml here: an example, a preset, or a starter."""
     known = bundled_scenarios()
     name = name.removesuffix(".yaml")
     if not re.fullmatch(r"\w[\w .-]{0,99}", name):
-        raise ScenarioError(f"{quote(name)} will not do as a file name; use letters, digits, spaces and dashes")
+        problem = tr("{name} will not do as a file name; use letters, digits, spaces and dashes", name=quote(name))
+        raise ScenarioError(problem)
     if name in known:
-        text = known[name].text
+        text = known[name].in_language(choice.language)
     else:
-        say(f"No example is called {quote(name)}, so this is a plain SIR model to start from.")
-        _name_line, _, body = known["sir"].text.partition("\n")
+        say(tr("No example is called {name}, so this is a plain SIR model to start from.", name=quote(name)))
+        _name_line, _, body = known["sir"].in_language(choice.language).partition("\n")
         text = f"name: {json.dumps(name, ensure_ascii=False)}\n{body}"
-    files = {f"{name}.yaml": text.encode()}
-    for data_file in re.findall(r"\bfile: ([\w.-]+)", text):
-        files[data_file] = (examples_folder() / data_file).read_bytes()
+    files = scenario_files(name, text)
     for file, content in files.items():
         if Path(file).exists() and Path(file).read_bytes() != content:
-            raise ScenarioError(f"{quote(file)} is already here, with other content; move it first")
+            raise ScenarioError(tr("{file} is already here, with other content; move it first", file=quote(file)))
     for file, content in files.items():
         Path(file).write_bytes(content)
         print(file)
-    say(f"Run it with `surto run {name}.yaml --out results`.")
+    say(tr("Run it with `surto run {name}.yaml --out results`.", name=name))

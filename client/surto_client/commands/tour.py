@@ -1,14 +1,17 @@
 """What `surto demo` does once its stack is up: two of the examples, the second with the first one's estimates."""
 
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
+from surto.language.text import tr
 from surto.result import Result
 from surto.v1.job_pb2 import Job
 from surto_client.client import Client
+from surto_client.commands.language import choice, spoken
 from surto_client.commands.output import progress_bar, say
-from surto_client.examples import examples_folder
+from surto_client.examples import bundled_scenarios, scenario_files
 
 _POLL_SECONDS = 0.1
 _ESTIMATED = ("beta", "gamma")
@@ -19,19 +22,27 @@ def tour(server: str, token: str, out: Path, check_stack: Callable[[], None]) ->
 
     `check_stack` is called while a job runs, and raises if the stack has failed.
     """
-    with Client(server, token=token) as client:
-        say("Fitting SIR to influenza in a boarding school, 1978. The first run on a machine compiles the solvers.")
-        fit_job = client.submit(examples_folder() / "boarding-school-fit.yaml")
-        fit = _poll_result(client, fit_job, "Fitting", check_stack)
+    with Client(server, token=token) as client, tempfile.TemporaryDirectory() as folder:
+        say(tr("Fitting SIR to influenza in a boarding school, 1978. The first run on a machine compiles the solvers."))
+        fit_job = client.submit(_written("boarding-school-fit", Path(folder)))
+        fit = _poll_result(client, fit_job, tr("Fitting"), check_stack)
         estimates = {f"model.parameters.{name}": fit.summary[f"estimate.{name}"] for name in _ESTIMATED}
-        say("Running 10,000 exact stochastic replicates of the fitted model.")
-        ensemble_job = client.submit(examples_folder() / "boarding-school-ensemble.yaml", overrides=estimates)
-        ensemble = _poll_result(client, ensemble_job, "Simulating", check_stack)
+        say(tr("Running 10,000 exact stochastic replicates of the fitted model."))
+        ensemble_job = client.submit(_written("boarding-school-ensemble", Path(folder)), overrides=estimates)
+        ensemble = _poll_result(client, ensemble_job, tr("Simulating"), check_stack)
     fit.save(out / "fit")
     report = ensemble.save(out)
     _print_estimates(fit)
     _print_peak(ensemble)
-    print(f"Report: {report.absolute()}")
+    print(spoken(tr("Report: {path}", path=report.absolute())))
+
+
+def _written(example: str, folder: Path) -> Path:
+    """Writes an example in the chosen language, with its data, and returns the scenario's path."""
+    text = bundled_scenarios()[example].in_language(choice.language)
+    for name, content in scenario_files(example, text).items():
+        (folder / name).write_bytes(content)
+    return folder / f"{example}.yaml"
 
 
 def _poll_result(client: Client, job: Job, label: str, check_stack: Callable[[], None]) -> Result:
@@ -41,23 +52,33 @@ def _poll_result(client: Client, job: Job, label: str, check_stack: Callable[[],
             check_stack()
             report(job.progress)
             time.sleep(_POLL_SECONDS)
-    say(f"{label}: 100%")
+    say(label + ": 100%")
     return client.result(job)
 
 
 def _print_estimates(fit: Result) -> None:
-    print("\nEstimates, per day, with 95% intervals:")
+    print("\n" + spoken(tr("Estimates, per day, with 95% intervals:")))
     for name in _ESTIMATED:
         value = fit.summary[f"estimate.{name}"]
         low = fit.summary[f"estimate.{name}.q025"]
         high = fit.summary[f"estimate.{name}.q975"]
-        print(f"  {name:5}  {value:.4f}  ({low:.3f} to {high:.3f})")
+        estimate = tr("{value:.4f}  ({low:.3f} to {high:.3f})", value=value, low=low, high=high)
+        print(f"  {name:5}  {spoken(estimate)}")
 
 
 def _print_peak(ensemble: Result) -> None:
     summary = ensemble.summary
-    interval = f"{summary['peak.I.q025']:.0f} to {summary['peak.I.q975']:.0f}"
-    print(f"Peak of boys in bed, over {summary['replicates']:,.0f} replicates:")
-    print(f"  median {summary['peak.I.q50']:.0f}, mean {summary['peak.I']:.0f}, 95% interval {interval}")
-    print(f"  observed {ensemble.tables['observations']['observed'].max():.0f}")
-    print(f"  {summary['early_die_out']:.0%} of replicates die out early, which gives the interval its low end")
+    peak = tr(
+        "median {median:.0f}, mean {mean:.0f}, 95% interval {low:.0f} to {high:.0f}",
+        median=summary["peak.I.q50"],
+        mean=summary["peak.I"],
+        low=summary["peak.I.q025"],
+        high=summary["peak.I.q975"],
+    )
+    observed = tr("observed {peak:.0f}", peak=ensemble.tables["observations"]["observed"].max())
+    die_out = tr(
+        "{share:.0%} of replicates die out early, which gives the interval its low end", share=summary["early_die_out"]
+    )
+    print(spoken(tr("Peak of boys in bed, over {count:,.0f} replicates:", count=summary["replicates"])))
+    for line in (peak, observed, die_out):
+        print(f"  {spoken(line)}")

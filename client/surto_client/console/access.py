@@ -14,6 +14,7 @@ from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
 
 from surto.home import is_loopback
+from surto.language.text import tr
 from surto.v1.admin_service_pb2 import GetCallerRequest, Token
 from surto_client.client import Client
 from surto_client.connection import ServerError
@@ -74,7 +75,7 @@ class AccessControl:
         """The token for which a code was issued. Raises ServerError if the code is unknown, used or expired."""
         token, expiry = self._codes.pop(code, ("", 0))
         if time.monotonic() > expiry:
-            raise ServerError("that link has been used, or is too old; sign in with a token", "UNAUTHENTICATED")
+            raise ServerError(tr("that link has been used, or is too old; sign in with a token"), "UNAUTHENTICATED")
         return token
 
     def admit(self, request: Request) -> None:
@@ -87,14 +88,14 @@ class AccessControl:
         if path not in _ANY_HOST_PATHS:
             self._require_own_site(headers.get("host", ""), headers.get("origin"))
         if headers.get("sec-fetch-site", "none") not in ("none", "same-origin") and path != "/":
-            raise ServerError("requests from other sites are refused", "PERMISSION_DENIED")
+            raise ServerError(tr("requests from other sites are refused"), "PERMISSION_DENIED")
         if path in _PUBLIC_PATHS or path.startswith("/static/"):
             return
         client = self.client._on_behalf(_bearer_token(headers.get("authorization", "")))
         caller = RemoteData(client).GetCaller(GetCallerRequest())
         # The service would refuse it too, but only after the upload had been spooled here.
         if path.endswith("/imports") and _IMPORTING_ROLES.isdisjoint(caller.roles):
-            raise ServerError("this needs the role importer", "PERMISSION_DENIED")
+            raise ServerError(tr("this needs the role importer"), "PERMISSION_DENIED")
         request.state.session = Session(client, caller)
 
     def _require_own_site(self, host: str, origin: str | None) -> None:
@@ -104,9 +105,9 @@ class AccessControl:
         except ValueError:
             name = ""
         if "@" in host or not (is_loopback(name) or name in self._hosts):
-            raise ServerError("this host name is not in SURTO_CONSOLE_HOSTS", "PERMISSION_DENIED")
+            raise ServerError(tr("this host name is not in SURTO_CONSOLE_HOSTS"), "PERMISSION_DENIED")
         if origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}"):
-            raise ServerError("requests from other sites are refused", "PERMISSION_DENIED")
+            raise ServerError(tr("requests from other sites are refused"), "PERMISSION_DENIED")
 
 
 def _bearer_token(authorization: str) -> str:

@@ -16,6 +16,8 @@ from fastapi.staticfiles import StaticFiles
 import surto
 from surto import limits
 from surto.errors import NotFound, ScenarioError, SurtoError
+from surto.language.catalogue import LANGUAGES
+from surto.language.text import tr
 from surto.v1.admin_service_pb2 import GetMetricsRequest
 from surto_client.connection import ServerError
 from surto_client.console import data_routes, job_routes, page_routes, scenario_routes
@@ -30,7 +32,7 @@ _HTTP_STATUS_OF_GRPC_CODE = {
     "UNAVAILABLE": HTTPStatus.SERVICE_UNAVAILABLE,
     "INTERNAL": HTTPStatus.INTERNAL_SERVER_ERROR,
 }
-_SECURITY_HEADERS = {
+_SECURITY_HEADERS = {  # Not translated: headers.
     # Plotly writes styles of its own, and makes its images as data.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:;"
     " frame-ancestors 'none'; base-uri 'none'; form-action 'none'; object-src 'none'",
@@ -44,6 +46,7 @@ _SIGN_IN_BYTES = 1000
 
 def make_app(access: AccessControl, is_alive: Callable[[], bool]) -> FastAPI:
     """The console's application. `is_alive` says whether the processes that this one supervises are running."""
+    # Not translated: the OpenAPI document is for programmers.
     app = FastAPI(
         title="Surto",
         version=surto.__version__,
@@ -61,7 +64,7 @@ def make_app(access: AccessControl, is_alive: Callable[[], bool]) -> FastAPI:
             _check_body_size(request)
             response = await call_next(request)
         except SurtoError as error:
-            response = _error_response(error)
+            response = _error_response(request, error)
         is_static = request.scope["path"].startswith("/static/")
         response.headers.update(_SECURITY_HEADERS)
         response.headers["Cache-Control"] = "no-cache" if is_static else "no-store"
@@ -71,7 +74,7 @@ def make_app(access: AccessControl, is_alive: Callable[[], bool]) -> FastAPI:
     def refuse_invalid_request(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
         place = ".".join(str(step) for step in first["loc"][1:])  # The first step is "body", "query" or "path".
-        return _error_response(ScenarioError(first["msg"].lower(), place))
+        return _error_response(request, ScenarioError(first["msg"].lower(), place))
 
     app.include_router(page_routes.router)
     app.include_router(_monitoring_routes(access, is_alive))
@@ -129,7 +132,7 @@ def _check_body_size(request: Request) -> None:
     if request.method in ("GET", "HEAD"):
         return
     if "transfer-encoding" in request.headers:
-        raise ScenarioError("send a Content-Length")
+        raise ScenarioError(tr("send a Content-Length"))
     path = request.scope["path"]
     if path.endswith("/imports"):
         limit = limits.IMPORT_BYTES
@@ -140,14 +143,17 @@ def _check_body_size(request: Request) -> None:
     limits.require_within(int(request.headers.get("content-length", 0)), limit, "bytes", "")
 
 
-def _error_response(error: SurtoError) -> JSONResponse:
+def _error_response(request: Request, error: SurtoError) -> JSONResponse:
+    """An error in the `language` of the request's query, which any route accepts, or else in the error's own."""
+    asked = request.query_params.get("language")
+    fault = Fault.of(error, asked if asked in LANGUAGES else None)
     status = _http_status(error)
     headers = {}
     if status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
     if isinstance(error, ServerError) and error.retry_seconds:
         headers["Retry-After"] = str(error.retry_seconds)
-    return JSONResponse(Fault.of(error).model_dump(), status, headers)
+    return JSONResponse(fault.model_dump(), status, headers)
 
 
 def _http_status(error: SurtoError) -> HTTPStatus:

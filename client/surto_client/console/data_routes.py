@@ -3,6 +3,8 @@
 A route's name and docstring, and a model's, appear in the OpenAPI document.
 """
 
+# This file is not translated: its only prose is in the OpenAPI document, which is for programmers.
+
 import contextlib
 import uuid
 from functools import partial
@@ -20,7 +22,7 @@ from surto.scenario.document import parse_document
 from surto.v1.hospital_service_pb2 import GetImportRequest, ImportFile, ImportOrder
 from surto_client.console.access import SignedIn
 from surto_client.console.schemas import Dataset, Filters, Import, Job, Language, Rejection
-from surto_client.messages import message_to_dict, record_counts
+from surto_client.messages import record_counts
 from surto_client.situation import situation_scenario
 from surto_intake.column_map import map_from
 
@@ -35,6 +37,7 @@ class SeriesFilters(Filters):
     by: Literal["day", "week"] | None = None
     column: list[str] = Field(["cases"])
     suppress: int = Field(0, ge=0, le=10**9)
+    language: Language = "en"
 
 
 class CurveFilters(Filters):
@@ -60,7 +63,7 @@ def list_datasets(session: SignedIn) -> list[str]:
 
 
 @router.get("/datasets/{name}")
-def get_dataset(session: SignedIn, name: str) -> Dataset:
+def get_dataset(session: SignedIn, name: str, language: Language = "en") -> Dataset:
     """What a dataset holds, and its latest imports."""
     dataset = session.datasets.describe(name)
     reports = islice(session.datasets.imports(name), _LISTED_IMPORTS)
@@ -68,7 +71,7 @@ def get_dataset(session: SignedIn, name: str) -> Dataset:
         name=dataset.name,
         holdings=record_counts(dataset.holdings),
         definitions=[definition.name for definition in dataset.definitions],
-        imports=[Import(**message_to_dict(report)) for report in reports],
+        imports=[Import.of(report, language) for report in reports],
         sources=list(dataset.sources),
         codes=list(dataset.codes),
         wards=list(dataset.wards),
@@ -88,6 +91,7 @@ def start_import(
     files: list[UploadFile],
     column_map: Annotated[str, Form(description="In YAML, for tables in no known format.")] = "",
     replace: Annotated[bool, Form()] = False,
+    language: Language = "en",
 ) -> Job:
     """Starts a job. When it has succeeded, its id gives the import's report."""
     order = ImportOrder(dataset=name, replace=replace, request_id=str(uuid.uuid4()))
@@ -95,7 +99,7 @@ def start_import(
         order.map.CopyFrom(map_from(parse_document(column_map)))
     order.files.extend(ImportFile(name=Path(file.filename or "").name, size=file.size or 0) for file in files)
     openers = [partial(_rewound, file) for file in files]
-    return Job.of(session.remote.start_import(order, openers, lambda fraction: None))
+    return Job.of(session.remote.start_import(order, openers, lambda fraction: None), language)
 
 
 def _rewound(file: UploadFile) -> contextlib.AbstractContextManager[BinaryIO]:
@@ -105,19 +109,19 @@ def _rewound(file: UploadFile) -> contextlib.AbstractContextManager[BinaryIO]:
 
 
 @router.get("/imports/{job}")
-def get_import(session: SignedIn, job: str) -> Import:
+def get_import(session: SignedIn, job: str, language: Language = "en") -> Import:
     """The report of an import that has succeeded, with the rows that it rejected."""
     rejected = islice(session.datasets.rejections(job), _LISTED_REJECTIONS)
-    rejections = [Rejection(**message_to_dict(rejection)) for rejection in rejected]
-    report = session.remote.GetImport(GetImportRequest(id=job))
-    return Import(**message_to_dict(report), rejections=rejections)
+    report = Import.of(session.remote.GetImport(GetImportRequest(id=job)), language)
+    report.rejections = [Rejection.of(rejection, language) for rejection in rejected]
+    return report
 
 
 @router.get("/datasets/{name}/series")
 def get_series(session: SignedIn, name: str, filters: Annotated[SeriesFilters, Query()]) -> dict[str, list[Any]]:
     """`date`, each column that was asked for, and `notes`."""
     result = session.datasets.series(name, filters.column, suppress=filters.suppress, by=filters.by, **filters.given())
-    return {**result.to_dict()["tables"]["counts"], "notes": result.warnings}
+    return {**result.to_dict()["tables"]["counts"], "notes": result.in_language(filters.language).warnings}
 
 
 @router.post("/datasets/{name}/situation", status_code=201)
@@ -125,7 +129,7 @@ def start_situation(session: SignedIn, name: str, order: SituationOrder) -> Job:
     """Queues a situation report, with its forecast."""
     options = order.model_dump(include={"language", "serial_interval", "reporting_delay", "population"})
     scenario = situation_scenario(session.datasets, {"name": name} | order.given(), **options)
-    return Job.of(session.client.submit(scenario))
+    return Job.of(session.client.submit(scenario), order.language)
 
 
 @router.get("/page/datasets/{name}/curve", include_in_schema=False)
@@ -134,5 +138,6 @@ def get_curve(session: SignedIn, name: str, filters: Annotated[CurveFilters, Que
     try:
         result = session.datasets.series(name, by=filters.by, **filters.given())
     except ScenarioError as error:  # A filter that is half typed is no failure of the page.
-        return {"charts": [], "warnings": [str(error)]}
-    return {"charts": drawn(charts(result, filters.language)), "warnings": result.warnings}
+        return {"charts": [], "warnings": [error.in_language(filters.language)]}
+    result = result.in_language(filters.language)
+    return {"charts": drawn(charts(result)), "warnings": result.warnings}

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.scenario.document import parse_document
 from surto.scenario.loader import filled, opened_document
 from surto.scenario.schema import join, walk
@@ -29,9 +30,8 @@ def opened_draft(draft: Draft) -> Iterator[Scenario]:
                 continue
             is_available = name in draft.files or name in example_files
             if not (_is_bare_file_name(name) and is_available):
-                raise ScenarioError(
-                    f"the file {quote(name)} did not come with the scenario; choose it", join(place, "file")
-                )
+                problem = tr("the file {name} did not come with the scenario; choose it", name=quote(name))
+                raise ScenarioError(problem, join(place, "file"))
             content = draft.files[name] if name in draft.files else example_files[name].read_bytes()
             Path(folder, name).write_bytes(content)
         with opened_document(message, document, Path(folder)) as scenario:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.scenario.document import parse_document, to_python
 from surto.scenario.encode import to_plain
 from surto.scenario.presets import load_preset, preset_names
@@ -20,8 +21,8 @@ Document = dict[str, Any]
 Steps = list[str | int]
 
 # Their values stay text even if they start with a bracket.
-_FREE_TEXT_KEYS = ("name", "description")
-_KEPT_ACROSS_STUDIES = ("name", "model", "time", "seed")
+_FREE_TEXT_KEYS = ("name", "description", "label", "unit")
+_KEPT_ACROSS_STUDIES = ("name", "language", "model", "time", "seed")
 
 
 class Edit(RequestBody):
@@ -49,7 +50,7 @@ def apply_edit(document: Document, edit: Edit, language: str) -> None:
     try:
         _set_value(_parent_of(document, edit.steps), edit.steps[-1], value, is_new=edit.kind == "new")
     except (LookupError, TypeError):
-        raise ScenarioError(f"the scenario has no {quote(place_of(edit.steps))}") from None
+        raise ScenarioError(tr("the scenario has no {place}", place=quote(place_of(edit.steps)))) from None
 
 
 def _parse_value(edit: Edit, language: str) -> Any:
@@ -88,16 +89,17 @@ def _set_value(parent: Any, key: str | int, value: Any, is_new: bool) -> None:
         del parent[key]
 
 
-def with_study(document: Document, study: str) -> Document:
+def with_study(document: Document, study: str, language: str) -> Document:
     """The scenario with another study. It keeps its model if the study can use it, or else becomes the study's example.
 
-    Raises ScenarioError if the study is unknown.
+    The example is in `language`. Raises ScenarioError if the study is unknown.
     """
     if study not in STUDIES:
-        raise ScenarioError(f"unknown study {quote(study)}")
+        raise ScenarioError(tr("unknown study {name}", name=quote(study)))
     options = _starting_options(document, study)
     if options is None:
-        example: Document = to_python(parse_document(bundled_scenarios()[STUDIES[study].example].text))
+        text = bundled_scenarios()[STUDIES[study].example].in_language(language)
+        example: Document = to_python(parse_document(text))
         return example
     kept = {key: value for key, value in document.items() if key in _KEPT_ACROSS_STUDIES}
     return kept | {study: options}

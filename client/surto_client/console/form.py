@@ -8,26 +8,27 @@ The form is a tree of items. Each has a `kind`:
 The usual keys and those that are set are shown. The rest are `collapsed`, under "More options".
 """
 
-import re
-from collections.abc import Callable
 from typing import Any
 
+from surto.language.text import tr
+from surto.reports.localise import localised
 from surto.scenario.encode import to_plain, to_text
 from surto.scenario.json_schema import comment_of
-from surto.scenario.presets import load_preset, preset_names, preset_text
+from surto.scenario.presets import load_preset, preset_names
 from surto.scenario.schema import Descriptor, Field, catch_all_field, fields_by_key, is_keyed, shorthand_field, words
 from surto.studies.core.engines import options_for
 from surto.studies.core.registry import STUDIES
 from surto.v1.scenario_pb2 import Scenario
 from surto_client.console.editing import Document, Steps, as_mapping, place_of
-from surto_client.console.wording import CHOICES, FIELDS, USUAL_FIELDS, FieldText
+from surto_client.console.meanings import meanings
+from surto_client.console.wording import CHOICES, FIELDS, TIME_UNITS, USUAL_FIELDS, FieldText
 
 Item = dict[str, Any]
 
 # Each of these has a section of its own if it is set, and is otherwise offered under "About this run".
 _SECTION_KEYS = ("model", "network", "rule_base", "time", "from_fit")
 # Surto itself fills these in.
-_HIDDEN_KEYS = {"format", "origin", "notes", "selected", "reports", "fitted", "ends", "outlines"}
+_HIDDEN_KEYS = {"format", "origin", "notes", "selected", "reports", "fitted", "ends", "outlines", "translations"}
 # These are edited as one line of YAML, although they are messages.
 _INLINE_FIELDS = ("columns", "by", "edges", "rules", "set")
 # These are in the scenario's unit of time.
@@ -37,9 +38,9 @@ _SINGLE_SERIES_STUDIES = ("forecast", "reproduction", "situation")
 _MAX_INPUT_LENGTH = 400
 
 
-def form(document: Document, translate: Callable[[str], str]) -> list[Item]:
-    """The sections of a scenario's form. The scenario may be unfinished or invalid."""
-    builder = _FormBuilder(document, translate)
+def form(document: Document, language: str) -> list[Item]:
+    """The sections of a scenario's form, in a language. The scenario may be unfinished or invalid."""
+    builder = _FormBuilder(document)
     fields = fields_by_key(Scenario.DESCRIPTOR)
     sections = [
         builder.group(fields[key], document[key], [key]) for key in (*_SECTION_KEYS, *STUDIES) if key in document
@@ -47,32 +48,27 @@ def form(document: Document, translate: Callable[[str], str]) -> list[Item]:
     unset = [key for key in _SECTION_KEYS if key not in document]
     items = [
         builder.item(fields[key], document.get(key), [key]) | {"collapsed": key != "name"}
-        for key in ("name", "seed", "description", *unset)
+        for key in ("name", "language", "seed", "description", *unset)
     ]
-    sections.append({"kind": "group", "label": translate("About this run"), "help": "", "place": "", "items": items})
-    return sections
-
-
-def parameter_notes(preset: str) -> dict[str, str]:
-    """The comment beside each entry of a preset, such as a parameter's meaning and unit, by the entry's name."""
-    return dict(re.findall(r"^ +(\w+): .*  # (.*)", preset_text(preset), re.M))
+    sections.append({"kind": "group", "label": tr("About this run"), "help": "", "place": "", "items": items})
+    shown: list[Item] = localised(sections, language)
+    return shown
 
 
 class _FormBuilder:
     """Makes the items of one scenario. In each method, `steps` is the path to `value`, which is None if unset."""
 
-    def __init__(self, document: Document, translate: Callable[[str], str]) -> None:
+    def __init__(self, document: Document) -> None:
         preset_name = as_mapping(document.get("model")).get("preset")
         if isinstance(preset_name, str) and preset_name in preset_names():
             preset = load_preset(preset_name)
-            self._preset_notes = parameter_notes(preset_name)
         else:
             preset = Scenario()
-            self._preset_notes = {}
+            preset_name = ""
+        self._meanings = meanings(preset_name, as_mapping(as_mapping(document.get("model")).get("labels")))
         self._preset_model = to_plain(preset.model)
         self._time_unit = as_mapping(document.get("time")).get("unit") or to_plain(preset.time).get("unit", "day")
         self._engine = str(as_mapping(document.get("simulate")).get("engine") or "ode")
-        self._translate = translate
 
     def item(self, field: Field, value: Any, steps: Steps, is_shown: bool = False) -> Item:
         """The item for any field. A message that is neither set nor shown stays a single input."""
@@ -99,12 +95,12 @@ class _FormBuilder:
     def _describe(self, field: Field, steps: Steps) -> Item:
         """What every kind of item has."""
         text = _text_of(field, steps)
-        unit = self._translate(f"{self._time_unit}s") if _full_name(field) in _DURATION_FIELDS else ""
+        unit = TIME_UNITS.get(str(self._time_unit), "") if _full_name(field) in _DURATION_FIELDS else ""
         return {
             "steps": steps,
             "place": place_of(steps),
-            "label": self._translate(text.label),
-            "help": self._translate(text.help),
+            "label": text.label,
+            "help": text.help,
             "unit": unit,
             "default": text.default,
         }
@@ -121,7 +117,9 @@ class _FormBuilder:
                 continue
             if key in _HIDDEN_KEYS or (is_named and key == "name"):
                 continue
-            if key in value or self._applies_to_engine(field):
+            if _full_name(field) == "Model.labels":  # They can be many, and change no number.
+                items.append(self.item(field, value.get(key), [*steps, key], is_shown=True) | {"collapsed": True})
+            elif key in value or self._applies_to_engine(field):
                 is_shown = key in value or self._is_usual(field, value, steps)
                 item = self.item(field, value.get(key), [*steps, key], is_shown)
                 items.append(item | {"collapsed": not is_shown})
@@ -160,7 +158,9 @@ class _FormBuilder:
     def _keyed_entries(self, field: Field, values: Document, steps: Steps) -> list[Item]:
         """The entries of a mapping. In a model, those of its preset come first, with their values as defaults."""
         message = field.message_type
-        inherited = self._preset_model.get(field.name, {}) if steps[:-1] == ["model"] else {}
+        # A preset's labels are shown beside its names, and only the scenario's own are listed.
+        is_in_model = steps[:-1] == ["model"] and field.name != "labels"
+        inherited = self._preset_model.get(field.name, {}) if is_in_model else {}
         entries = []
         for name, value in (dict.fromkeys(inherited) | values).items():
             entry_steps: Steps = [*steps, name]
@@ -169,7 +169,7 @@ class _FormBuilder:
                 "place": place_of(entry_steps),
                 "label": name,
                 "removable": name not in inherited,
-                "help": self._translate(self._preset_notes.get(name, "")),
+                "help": self._meanings.get(name, "") if is_in_model else "",
                 "default": _as_text(inherited.get(name)),
             }
             if _is_entry_a_group(message, value):
@@ -187,14 +187,14 @@ class _FormBuilder:
         text = ", ".join(value) if is_list and _can_join_with_commas(value) else _as_text(value)
         item = self._describe(field, steps)
         if len(text) > _MAX_INPUT_LENGTH:
-            return item | {"kind": "fixed", "value": self._translate("It is long, so edit it as text.")}
+            return item | {"kind": "fixed", "value": tr("It is long, so edit it as text.")}
         if field.name == "file":
             return item | {"kind": "file", "value": text}
         choices = _choices(field, steps)
         if choices and not field.is_repeated:
             if text and text not in choices:  # A wrong word stays visible, beside its error.
                 choices.append(text)
-            labelled = [[word, self._translate(CHOICES.get(word, word))] for word in choices]
+            labelled = [[word, CHOICES.get(word, word)] for word in choices]
             return item | {"kind": "choice", "value": text, "choices": labelled}
         return item | {"kind": "list" if is_list else "text", "value": text}
 
@@ -224,7 +224,7 @@ def _is_usual_in_source(field: Field, source: Document, source_steps: Steps) -> 
 
 def _is_entry_a_group(message: Descriptor, value: Any) -> bool:
     """Whether an entry of a mapping gets an input for each field, and not one for its whole value."""
-    if _has_shorthand(message):
+    if _has_shorthand(message) and message.name != "Label":
         return isinstance(value, dict) and message.name == "Beds"
     return isinstance(value, dict | None)
 

@@ -14,6 +14,8 @@ from fastapi import APIRouter, Query, Response
 
 from surto.charts.film import film
 from surto.errors import ScenarioError
+from surto.language.text import tr
+from surto.reports.charts import for_player
 from surto.reports.overlay import comparison
 from surto.reports.view import view
 from surto.scenario.encode import to_plain, to_text
@@ -29,6 +31,7 @@ router = APIRouter(tags=["jobs"])
 Download = Literal["report.html", "tables.zip", "result.xlsx", "result.csv", "measure-report.json"]
 # These hold the whole result, so nothing can be suppressed in them.
 _WHOLE_DOWNLOADS = ("report.html", "tables.zip")
+_MAX_COMPARED = 7
 _FRAMES_PER_RESPONSE = 40
 _FRAME_WAIT_SECONDS = 0.5
 
@@ -42,6 +45,7 @@ def list_jobs(
     owner: str = "",
     page_size: Annotated[int, Query(ge=0, le=1000)] = 0,
     page_token: str = "",
+    language: Language = "en",
 ) -> Jobs:
     """Newest first."""
     states = [parse_state(word) for word in state]
@@ -49,35 +53,35 @@ def list_jobs(
         states=states, study=study, name_contains=name, owner=owner, page_size=page_size, page_token=page_token
     )
     page = session.client._connection.call(session.client._jobs.ListJobs, request)
-    return Jobs(jobs=[Job.of(job) for job in page.jobs], next_page_token=page.next_page_token)
+    return Jobs(jobs=[Job.of(job, language) for job in page.jobs], next_page_token=page.next_page_token)
 
 
 @router.post("/jobs", status_code=201)
-def submit(session: SignedIn, submission: Submission) -> Job:
+def submit(session: SignedIn, submission: Submission, language: Language = "en") -> Job:
     """Checks a scenario, and queues it."""
     with opened_draft(submission) as scenario:
         job = session.client.submit(
             scenario, request_id=submission.request_id, priority=submission.priority, webhook=submission.webhook
         )
-        return Job.of(job)
+        return Job.of(job, language)
 
 
 @router.get("/jobs/{job}")
-def get_job(session: SignedIn, job: str) -> Job:
+def get_job(session: SignedIn, job: str, language: Language = "en") -> Job:
     """A job as it is now, with its history."""
-    return Job.of(session.client.job(job))
+    return Job.of(session.client.job(job), language)
 
 
 @router.post("/jobs/{job}/cancel")
-def cancel(session: SignedIn, job: str) -> Job:
+def cancel(session: SignedIn, job: str, language: Language = "en") -> Job:
     """Stops a job. One that has already ended is returned as it is."""
-    return Job.of(session.client.cancel(job))
+    return Job.of(session.client.cancel(job), language)
 
 
 @router.post("/jobs/{job}/rerun", status_code=201)
-def rerun(session: SignedIn, job: str) -> Job:
+def rerun(session: SignedIn, job: str, language: Language = "en") -> Job:
     """A new job with the same scenario, data and seed."""
-    return Job.of(session.client.rerun(job))
+    return Job.of(session.client.rerun(job), language)
 
 
 @router.delete("/jobs/{job}", status_code=204)
@@ -93,17 +97,28 @@ def get_scenario(session: SignedIn, job: str) -> dict[Literal["text"], str]:
 
 
 @router.get("/jobs/{job}/result")
-def get_result(session: SignedIn, job: str) -> Result:
-    """The whole result of a job that has succeeded."""
-    return Result(**session.client.result(job, wait=False).to_dict())
+def get_result(session: SignedIn, job: str, language: Language | None = None) -> Result:
+    """The whole result of a job that has succeeded. By default its words are in its scenario's language."""
+    result = session.client.result(job, wait=False)
+    if language:
+        result = result.in_language(language)
+    return Result(**result.to_dict())
 
 
 @router.get("/jobs/{job}/files/{name}", response_class=Response)
-def download(session: SignedIn, job: str, name: Download, suppress: Annotated[int, Query(ge=0)] = 0) -> Response:
+def download(
+    session: SignedIn,
+    job: str,
+    name: Download,
+    suppress: Annotated[int, Query(ge=0)] = 0,
+    language: Language | None = None,
+) -> Response:
     """`suppress` leaves observed counts from 1 up to it out of the xlsx, the CSV and the MeasureReport."""
     if suppress and name in _WHOLE_DOWNLOADS:
-        raise ScenarioError("this file holds the data whole; ask for another", "suppress")
+        raise ScenarioError(tr("this file holds the data whole; ask for another"), "suppress")
     result = session.exporting().client.result(job, wait=False)
+    if language:
+        result = result.in_language(language)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name)
         if name in _WHOLE_DOWNLOADS:
@@ -140,7 +155,9 @@ def get_view(session: SignedIn, job: str, language: Language = "en") -> Any:
 
 
 @router.get("/page/jobs/{job}/frames", include_in_schema=False)
-def get_frames(session: SignedIn, job: str, first: Annotated[int, Query(ge=0, le=10**6)] = 0) -> Any:
+def get_frames(
+    session: SignedIn, job: str, first: Annotated[int, Query(ge=0, le=10**6)] = 0, language: Language = "en"
+) -> Any:
     """A job's frames from number `first`: those that are stored, and any that come within a moment."""
     client = session.client
     frames = []
@@ -155,13 +172,13 @@ def get_frames(session: SignedIn, job: str, first: Annotated[int, Query(ge=0, le
                 break
     except grpc.RpcError:
         client.job(job)  # Raises if the cause was not just the end of the wait.
-    return {"next": first + len(frames), "film": film(frames)}
+    return {"next": first + len(frames), "film": for_player(film(frames), language)}
 
 
 @router.get("/page/comparison", include_in_schema=False)
-def compare(
-    session: SignedIn, job: Annotated[list[str], Query(min_length=2, max_length=7)], language: Language = "en"
-) -> Any:
+def compare(session: SignedIn, job: Annotated[list[str], Query()], language: Language = "en") -> Any:
     """What the page shows of several results side by side."""
+    if not 2 <= len(job) <= _MAX_COMPARED:
+        raise ScenarioError(tr("select from 2 to {most} jobs to compare", most=_MAX_COMPARED))
     results = [session.client.result(job_id, wait=False) for job_id in job]
     return comparison(results, language)

@@ -1,15 +1,18 @@
 """Routes for the page itself and what it loads before signing in. They hold no data, and need no token."""
 
-import json
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
+from babel.messages.pofile import read_po
 from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse
 
-from surto.language.catalogue import catalogue
+from surto.language.catalogue import ENGLISH
+from surto.language.text import translated
 from surto.studies.core.registry import STUDIES
+from surto_client.console.schemas import Language
 
 STATIC_FOLDER = Path(__file__).with_name("static")
 _SHARED_SCRIPTS = {
@@ -34,20 +37,28 @@ def get_shared_script(name: Literal["plotly.js", "plots.js", "player.js"]) -> Re
 
 
 @router.get("/static/languages/{language}")
-def get_translations(language: str) -> Response:
-    """A language's translations, by their English text."""
-    return Response(json.dumps(getattr(catalogue(language), "_catalog", {})), media_type="application/json")
+def get_translations(language: Language) -> dict[str, str]:
+    """The translations of the console's own texts, by their English."""
+    return {} if language == ENGLISH else _console_translations(language)
+
+
+@cache
+def _console_translations(language: str) -> dict[str, str]:
+    with files("surto.language").joinpath(language, "console.po").open("rb") as file:
+        messages = [message for message in read_po(file) if message.id and message.string]
+    # The page's `t` knows neither contexts nor plurals.
+    return {str(each.id): str(each.string) for each in messages if not (each.context or each.pluralizable)}
 
 
 @router.get("/static/studies")
-def list_studies() -> list[dict[str, Any]]:
-    """The studies in the registry, for the page's menus. The texts are in English, and the page translates them."""
+def list_studies(language: Language = "en") -> list[dict[str, Any]]:
+    """The studies in the registry, for the page's menus."""
     return [
         {
             "key": study.key,
-            "label": study.label,
-            "short_label": study.short_label,
-            "description": study.description,
+            "label": translated(study.label, language),
+            "short_label": translated(study.short_label, language),
+            "description": translated(study.description, language),
             "is_animated": study.animation is not None,
         }
         for study in STUDIES.values()

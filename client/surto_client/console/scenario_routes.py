@@ -9,9 +9,10 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from surto.errors import NotFound, ScenarioError, quote
-from surto.language import translator
+from surto.language.text import tr, translated
 from surto.scenario.document import parse_document, to_python
 from surto.scenario.encode import to_text
+from surto.scenario.schema import scenario_language
 from surto.studies.core.registry import STUDIES
 from surto.studies.core.steps import check_study
 from surto_client.console.access import Session, SignedIn
@@ -52,31 +53,32 @@ class LaboratoryRequest(Draft):
 @router.get("/examples")
 def list_examples(session: SignedIn, language: Language = "en") -> list[Example]:
     """The examples, and the built-in models."""
-    translate = translator(language)
     examples = []
     for name, scenario in bundled_scenarios().items():
         study = next(key for key in STUDIES if f"\n{key}:" in scenario.text)
-        examples.append(Example(name=name, kind=scenario.kind, title=translate(scenario.title), study=study))
+        title = scenario.title.in_language(language)
+        examples.append(Example(name=name, kind=scenario.kind, title=title, study=study))
     return examples
 
 
 @router.get("/examples/{name}")
-def get_example(session: SignedIn, name: str) -> dict[str, str]:
+def get_example(session: SignedIn, name: str, language: Language = "en") -> dict[str, str]:
     """The scenario of an example or a built-in model, in YAML, under the key `text`."""
     scenario = bundled_scenarios().get(name)
     if scenario is None:
-        raise NotFound(f"there is no example {quote(name)}")
+        raise NotFound(tr("there is no example {name}", name=quote(name)))
+    text = scenario.in_language(language)
     if scenario.kind == "example":
-        return {"text": scenario.text}
+        return {"text": text}
     # The model is given by the preset's name, so that the form shows its parameters with their units.
-    document = to_python(parse_document(scenario.text))
+    document = to_python(parse_document(text))
     return {"text": to_text(document | {"model": {"preset": name}})}
 
 
 @router.post("/scenarios/check")
-def check(session: SignedIn, draft: Draft) -> Verdict:
-    """Finds whatever faults show without running."""
-    return _check_draft(session, draft)
+def check(session: SignedIn, draft: Draft, language: Language | None = None) -> Verdict:
+    """Finds whatever faults show without running. By default they are in the scenario's language."""
+    return _check_draft(session, draft, language)
 
 
 @router.post("/page/laboratory", include_in_schema=False)
@@ -85,24 +87,23 @@ def edit(session: SignedIn, request: LaboratoryRequest) -> Any:
     try:
         document = _parse_scenario(request.text)
     except ScenarioError as error:
-        return {"text": request.text, "sections": None, "fault": Fault.of(error), "warnings": []}
+        return {"text": request.text, "sections": None, "fault": Fault.of(error, request.language), "warnings": []}
     edit_fault = None
     for change in request.edits:
         try:
             apply_edit(document, change, request.language)
         except ScenarioError as error:
-            edit_fault = Fault.of(error)
+            edit_fault = Fault.of(error, request.language)
     if request.study:
-        document = with_study(document, request.study)
+        document = with_study(document, request.study, request.language)
     draft = request
     if request.edits or request.study:  # Otherwise the text stays as it was typed, with its comments.
         draft = request.model_copy(update={"text": to_text(document)})
-    verdict = _check_draft(session, draft)
-    translate = translator(request.language)
+    verdict = _check_draft(session, draft, request.language)
     return {
         "text": draft.text,
         "study": next((key for key in STUDIES if key in document), ""),
-        "sections": form(document, translate),
+        "sections": form(document, request.language),
         "diagram": diagram(draft),
         "fault": edit_fault or verdict.fault,
         "warnings": verdict.warnings,
@@ -112,16 +113,17 @@ def edit(session: SignedIn, request: LaboratoryRequest) -> Any:
 def _parse_scenario(text: str) -> Document:
     document = to_python(parse_document(text))
     if not isinstance(document, dict):
-        raise ScenarioError("this is not a scenario, which has keys such as model and time")
+        raise ScenarioError(tr("this is not a scenario, which has keys such as model and time"))
     return document
 
 
-def _check_draft(session: Session, draft: Draft) -> Verdict:
+def _check_draft(session: Session, draft: Draft, language: str | None) -> Verdict:
     try:
         with opened_draft(draft) as scenario:
             session.client._attach_fit(scenario)
             session.datasets.attach(scenario)
-            warnings = check_study(scenario).warnings
-            return Verdict(warnings=list(dict.fromkeys(warnings)))
+            warnings = dict.fromkeys(check_study(scenario).warnings)
+            shown_in = language or scenario_language(scenario)
+            return Verdict(warnings=[translated(warning, shown_in) for warning in warnings])
     except ScenarioError as error:
-        return Verdict(fault=Fault.of(error))
+        return Verdict(fault=Fault.of(error, language))

@@ -1,18 +1,30 @@
 """The bodies of the JSON API. A model's name and docstring appear in the OpenAPI document."""
 
+# This file is not translated: the OpenAPI document is for programmers.
+
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
 from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
 
 from surto.errors import ScenarioError, SurtoError
+from surto.language.sending import notes_of, with_translations
+from surto.language.text import translated
+from surto.v1 import hospital_service_pb2 as hospital
 from surto.v1 import job_pb2
+from surto.v1.language_pb2 import Translation
 from surto_client.messages import message_to_dict
 
 Language = Literal["en", "pt"]
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 # Before this fraction of a job is done, its pace says too little about the time left.
 _MIN_PROGRESS_FOR_ESTIMATE = 0.02
+
+
+def _in_language(english: str, translations: Iterable[Translation], language: str) -> str:
+    (text,) = with_translations([english], translations)
+    return translated(text, language)
 
 
 class RequestBody(BaseModel):
@@ -29,11 +41,12 @@ class Fault(BaseModel):
     line: int | None = None
 
     @classmethod
-    def of(cls, error: SurtoError) -> Self:
-        """The body that reports an error."""
+    def of(cls, error: SurtoError, language: str | None) -> Self:
+        """The body that reports an error, in a language or else in the error's own."""
+        language = language or error.language
         if isinstance(error, ScenarioError):
-            return cls(problem=error.problem, place=error.place, line=error.line)
-        return cls(problem=str(error), place="", line=None)
+            return cls(problem=translated(error.problem, language), place=error.place, line=error.line)
+        return cls(problem=error.in_language(language), place="", line=None)
 
 
 class Caller(BaseModel):
@@ -82,9 +95,16 @@ class Job(BaseModel):
     history: list[Event]
 
     @classmethod
-    def of(cls, message: job_pb2.Job) -> Self:
-        """The body for a job's message. The time left assumes that it keeps its pace."""
+    def of(cls, message: job_pb2.Job, language: str) -> Self:
+        """The body for a job's message, with its history and failure in a language.
+
+        The time left assumes that it keeps its pace.
+        """
         job = cls.model_validate(message_to_dict(message))
+        for event, sent in zip(job.history, message.history, strict=True):
+            event.detail = _in_language(sent.detail, sent.translations, language)
+        if job.failure:
+            job.failure.message = _in_language(message.failure.message, message.failure.translations, language)
         if job.start_time and not job.done and job.progress > _MIN_PROGRESS_FOR_ESTIMATE:
             elapsed = max(0, (datetime.now(UTC) - job.start_time).total_seconds())
             job.seconds_left = elapsed * (1 / job.progress - 1)
@@ -142,6 +162,14 @@ class Rejection(BaseModel):
     position: str
     reason: str
 
+    @classmethod
+    def of(cls, message: hospital.Rejection, language: str) -> Self:
+        """The body for a rejection's message, in a language."""
+        return cls(
+            position=_in_language(message.position, message.translations, language),
+            reason=_in_language(message.reason, message.translations, language),
+        )
+
 
 class Import(BaseModel):
     """The report of an import: how many rows were read and rejected, and how many records changed."""
@@ -157,6 +185,12 @@ class Import(BaseModel):
     changed: int
     notes: list[str]
     rejections: list[Rejection] = Field([], description="The first thousand. Only when it is asked for by its id.")
+
+    @classmethod
+    def of(cls, message: hospital.ImportReport, language: str) -> Self:
+        """The body for a report's message, with its notes in a language and with no rejections."""
+        notes = [translated(note, language) for note in notes_of(message)]
+        return cls.model_validate(message_to_dict(message) | {"notes": notes})
 
 
 class Dataset(BaseModel):

@@ -1,5 +1,5 @@
 // The JSON API. The token lasts as long as the tab, since a hospital's computers are shared.
-import { t } from "./language.js";
+import { language, t } from "./language.js";
 
 const DOWNLOAD_URL_MILLISECONDS = 60_000;
 
@@ -22,6 +22,7 @@ export function query(values) {
   return `?${parameters}`;
 }
 
+/** Every request names the page's language, in which the server then words its answer and its errors. */
 async function request(path, body, method) {
   const options = { method: method ?? (body ? "POST" : "GET"), headers: {}, body };
   const token = sessionStorage.getItem("token");
@@ -32,9 +33,11 @@ async function request(path, body, method) {
     options.headers["Content-Type"] = "application/json";
     options.body = JSON.stringify(body);
   }
+  const url = new URL(`api/${path}`, document.baseURI);
+  url.searchParams.set("language", language);
   let response;
   try {
-    response = await fetch(`api/${path}`, options);
+    response = await fetch(url, options);
   } catch {
     throw new Error(t("The server does not answer. Check your connection."));
   }

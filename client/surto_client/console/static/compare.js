@@ -1,18 +1,22 @@
 // Several runs on the same axes.
 import { api, query } from "./api.js";
 import { chartCard } from "./figures.js";
-import { language, t } from "./language.js";
+import { formatNumber, t } from "./language.js";
 import { card, emptyState, h, setChildren, setTitle, table } from "./page.js";
 
 /** Draws the comparison of these jobs in `root`: how their scenarios differ, their curves and their figures. */
 export async function comparePage(root, ...jobIds) {
   setTitle(t("Comparison"));
   setChildren(root, h("h1", t("Comparison")), card("", emptyState(t("Loading…"))));
-  const view = await api(`page/comparison${query({ job: jobIds, language })}`);
-  const links = view.names.map((name, i) => h("a", { href: `#/job/${jobIds[i]}` }, name));
+  const view = await api(`page/comparison${query({ job: jobIds })}`);
+  const answers = view.names.map((name, i) => [
+    h("dt", h("a", { href: `#/job/${jobIds[i]}` }, name)),
+    h("dd", view.answers[i]),
+  ]);
   setChildren(
     root,
-    h("div", h("h1", t("Comparison")), h("p.row", links)),
+    h("h1", t("Comparison")),
+    card("", h("dl.answers", answers)),
     differencesCard(view),
     view.charts.length > 0
       ? h("div.pairs", view.charts.map(chartCard))
@@ -25,7 +29,7 @@ function differencesCard(view) {
   return card(
     t("What differed"),
     hasRows(view.differences) ? table(view.differences) : h("p", t("Nothing: the scenarios are the same.")),
-    view.more_differences > 0 && h("p.note", t("And {count} more.", { count: view.more_differences })),
+    view.more_differences > 0 && h("p.note", t("And {count} more.", { count: formatNumber(view.more_differences) })),
   );
 }
 

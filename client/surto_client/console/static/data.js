@@ -87,7 +87,7 @@ export async function datasetPage(root, name) {
 
 async function fetchCurve(path, filters) {
   try {
-    return await api(`page/${path}/curve${query({ ...filters, language })}`);
+    return await api(`page/${path}/curve${query(filters)}`);
   } catch (error) {
     return { charts: [], warnings: [error.message] };
   }

@@ -2,11 +2,6 @@
 import { language, t } from "./language.js";
 import { card, h } from "./page.js";
 
-// A legend at the side would take a third of a narrow card, so a short one goes above the chart.
-const NARROW_PIXELS = 700;
-const LONG_LEGEND_ENTRIES = 16;
-const LEGEND_ABOVE = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" };
-
 let plotlyPromise;
 
 /** plotly.js is large, so it is loaded when the first chart is drawn. */
@@ -18,24 +13,31 @@ function loadPlotly() {
   return plotlyPromise;
 }
 
-/** Draws a Plotly figure in an element, or updates the one that is there. */
+/** Draws a Plotly figure at an element's width, or updates the one that is there. */
 export async function drawChart(element, figure) {
   const plotly = await loadPlotly();
   plotly.register(Object.values(window.surtoLocales));
-  let layout = figure.layout;
-  if (element.clientWidth < NARROW_PIXELS && figure.data.length < LONG_LEGEND_ENTRIES) {
-    layout = { ...layout, legend: { ...layout.legend, ...LEGEND_ABOVE } };
-  }
   if (element.isConnected) {
-    const config = { responsive: true, displaylogo: false, showSendToCloud: false, locale: language };
-    plotly.react(element, figure.data, layout, config);
+    // Plotly writes the ranges that it chose into a layout, and they would not suit another width.
+    const copy = { data: figure.data, layout: structuredClone(figure.layout) };
+    const config = { displaylogo: false, showSendToCloud: false, locale: language };
+    plotly.react(element, copy.data, window.surtoFit(copy, { width: element.clientWidth }), config);
   }
 }
 
-/** A card with a chart, which is drawn once the card is on the page and has a width. */
+/** A card with a chart, which is drawn once the card is on the page, and again whenever its width changes. */
 export function chartCard({ title, caption, figure }) {
   const element = h("div.chart", { role: "group", "aria-label": title });
-  requestAnimationFrame(() => drawChart(element, figure));
+  let drawnWidth = 0;
+  const observer = new ResizeObserver(() => {
+    if (!element.isConnected && drawnWidth > 0) {
+      observer.disconnect();
+    } else if (element.clientWidth > 0 && element.clientWidth !== drawnWidth) {
+      drawnWidth = element.clientWidth;
+      drawChart(element, figure);
+    }
+  });
+  observer.observe(element);
   return card(title, caption && h("p.note", caption), element);
 }
 
@@ -44,10 +46,8 @@ export function playerCard(film) {
   const slider = h("input", { type: "range", min: 0, max: 0, value: 0, "aria-label": t("Time") });
   const player = h(
     "div.player",
-    h("canvas", { role: "img", "aria-label": t(film.title) }),
+    h("canvas", { role: "img", "aria-label": film.title }),
     h("div", h("table"), h("p.row", h("button"), h("output")), slider),
   );
-  const sentences = film.note.split(/(?<=\.) /);
-  const note = sentences.map((sentence) => t(sentence)).join(" ");
-  return { element: card(t(film.title), h("p.note", note), player), ready: window.surtoPlayer(player, film, t) };
+  return { element: card(film.title, h("p.note", film.note), player), ready: window.surtoPlayer(player, film) };
 }

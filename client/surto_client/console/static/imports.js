@@ -63,7 +63,8 @@ function uploadForm(dataset) {
   // Reports refer to files by number, because a name may identify a patient.
   const fileNumbers = h("p.note");
   inputs.files.onchange = () => {
-    fileNumbers.textContent = [...inputs.files.files].map((file, i) => `file ${i + 1}: ${file.name}`).join(" · ");
+    const names = [...inputs.files.files].map((file, i) => `${t("file {number}", { number: i + 1 })}: ${file.name}`);
+    fileNumbers.textContent = names.join(" · ");
   };
 
   async function onsubmit(event) {

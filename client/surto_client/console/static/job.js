@@ -1,9 +1,10 @@
 // One job: its progress while it runs, and then its result or the reason that it has none.
 import { api, download, hasRole, query } from "./api.js";
-import { chartCard, drawChart, playerCard } from "./figures.js";
+import { drawChart, playerCard } from "./figures.js";
 import { importReportCard } from "./imports.js";
-import { formatTime, language, t } from "./language.js";
-import { actionButton, card, h, poll, setChildren, setTitle, table, warningList } from "./page.js";
+import { formatTime, t } from "./language.js";
+import { actionButton, card, h, poll, setChildren, setTitle, table } from "./page.js";
+import { resultCards } from "./result.js";
 import { jobTitle, percentDone, stateBadge, timeLeft } from "./status.js";
 import { findStudy, jobKindNames } from "./studies.js";
 
@@ -96,7 +97,7 @@ async function drawOutcome(job, id, errorArea) {
   if (job.study === "import") {
     return importReportCard(await api(`imports/${id}`));
   }
-  const view = await api(`page/jobs/${id}${query({ language })}`);
+  const view = await api(`page/jobs/${id}`);
   return [resultCards(view), downloadCard(id, errorArea)];
 }
 
@@ -112,29 +113,6 @@ function failureAdvice(job) {
     return t("The files could not be imported, and the dataset is as it was.");
   }
   return t("Something in the study needs changing. Copy it, and correct this:");
-}
-
-function resultCards(view) {
-  const findings = view.findings.map(([topic, text]) => [h("dt", topic), h("dd", text)]);
-  const assumptions = view.assumptions.map((text) => h("li", text));
-  const tables = Object.entries(view.tables).map(([name, rows]) => h("details", h("summary", name), table(rows)));
-  return [
-    findings.length > 0 && card("", h("dl.findings", findings)),
-    warningList(view.warnings),
-    Object.entries(view.leading).map(([name, rows]) => card(t(name), table(rows))),
-    view.film && playerCard(view.film).element,
-    view.charts.length > 0 && h("div.pairs", view.charts.map(chartCard)),
-    assumptions.length > 0 && card(t("Assumptions"), h("ul", assumptions)),
-    view.digest.length > 0 && summaryCard(view),
-    tables.length > 0 && card(t("Tables"), tables),
-  ];
-}
-
-/** The summary's figures. They start collapsed if there are findings in words. */
-function summaryCard(view) {
-  const note = t("Each figure is a mean over the replicates, with the range that holds 95% of them.");
-  const figures = [view.is_ensemble && h("p.note", note), view.digest.map(table)];
-  return card(t("Figures"), view.findings.length > 0 ? h("details", h("summary", t("Show")), figures) : figures);
 }
 
 function downloadCard(id, errorArea) {
@@ -178,7 +156,7 @@ async function watchFrames(root, id) {
     traces = extendTraces(traces, film);
     drawChart(chart, {
       data: traces.filter((trace) => trace.y.some(Boolean)),
-      layout: { margin: { t: 20, r: 20, b: 40, l: 60 }, xaxis: { title: { text: "t" } } },
+      layout: { margin: { t: 20, r: 20, b: 40, l: 60 }, xaxis: { title: { text: t("Time") } } },
     });
     return false;
   });
@@ -187,7 +165,7 @@ async function watchFrames(root, id) {
 /** A Plotly trace for each state. Plotly reads some HTML in names, so they are escaped. */
 function emptyTraces(film) {
   return film.states.map((state, i) => ({
-    name: t(state).replaceAll("<", "&lt;"),
+    name: state.replaceAll("<", "&lt;"),
     x: [],
     y: [],
     mode: "lines",

@@ -1,5 +1,5 @@
 // The laboratory: a scenario as a form or as text, checked at every change.
-import { api, hasRole, query, saveFile } from "./api.js";
+import { api, hasRole, saveFile } from "./api.js";
 import { diagram } from "./diagram.js";
 import { drawForm, markFault } from "./form.js";
 import { language, t } from "./language.js";
@@ -9,19 +9,22 @@ import { findStudy, studies } from "./studies.js";
 const TYPING_PAUSE_MILLISECONDS = 400;
 
 // Kept while the tab is open, so that looking at the queue loses no work. `files` are in base64, by name, and
-// `example` is the one that it started from.
-const draft = { text: "", files: {}, example: "sir" };
+// `example` is the one that it started from, whose text was `exampleText`.
+const draft = { text: "", files: {}, example: "sir", exampleText: "" };
 
 /** Draws the laboratory in `root`. With `source` "job", the draft becomes a copy of that job's scenario. */
 export async function laboratoryPage(root, source, jobId) {
   setTitle(t("Laboratory"));
-  const examples = await api(`examples${query({ language })}`);
+  const examples = await api("examples");
   if (source === "job") {
     const { text } = await api(`jobs/${encodeURIComponent(jobId)}/scenario`);
     Object.assign(draft, { text, files: {}, example: "" });
     history.replaceState(null, "", "#/laboratory");
   }
-  draft.text ||= await exampleText(draft.example);
+  // An example that has not been changed follows the page's language.
+  if (draft.example && (!draft.text || draft.text === draft.exampleText)) {
+    await startFromExample(draft.example);
+  }
   const laboratory = new Laboratory(root);
   laboratory.draw(examples);
   await laboratory.change({});
@@ -143,8 +146,7 @@ class Laboratory {
 
   async applyChange({ example, text, study, edits }) {
     if (example) {
-      draft.example = example;
-      draft.text = await exampleText(example);
+      await startFromExample(example);
     }
     draft.text = text ?? draft.text;
     const response = await api("page/laboratory", { text: draft.text, files: draft.files, language, edits, study });
@@ -167,11 +169,11 @@ class Laboratory {
     const handlers = { edit: (edit) => this.change({ edits: [edit] }), attach: attachFile };
     redrawKeepingFocus(this.form, drawForm(response.sections, handlers));
     if (this.studyMenu.options.length === 0) {
-      const options = studies.map((study) => h("option", { value: study.key }, t(study.label)));
+      const options = studies.map((study) => h("option", { value: study.key }, study.label));
       setChildren(this.studyMenu, options);
     }
     this.studyMenu.value = response.study;
-    this.studyHelp.textContent = t(findStudy(response.study)?.description ?? "");
+    this.studyHelp.textContent = findStudy(response.study)?.description ?? "";
     setChildren(this.diagramArea, response.diagram && card(t("Flow diagram"), diagram(response.diagram)));
   }
 
@@ -190,9 +192,9 @@ class Laboratory {
   }
 }
 
-async function exampleText(name) {
-  const example = await api(`examples/${name}`);
-  return example.text;
+async function startFromExample(example) {
+  const { text } = await api(`examples/${example}`);
+  Object.assign(draft, { text, example, exampleText: text });
 }
 
 function exampleMenu(examples, onChoose) {

@@ -46,6 +46,7 @@ function navigationLinks(currentSection) {
 function languageMenu() {
   async function onchange({ target }) {
     await setLanguage(target.value);
+    await loadStudies();
     showPage();
   }
   const names = { en: "English", pt: "Português" };

@@ -1,0 +1,57 @@
+"""Rewrites a bundled scenario in another language, keeping its comments and layout."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator
+
+import yaml
+
+from surto.language.catalogue import ENGLISH
+from surto.language.text import looked_up
+from surto.scenario.labels import without_stage
+
+_LINE_WIDTH = 120
+# Text that YAML reads as it is written, even between braces.
+_NEEDS_NO_QUOTES = re.compile(r"[^\W\d][\w ()%/'’.+–-]*")
+
+
+def translated_scenario(text: str, language: str) -> str:
+    """A bundled scenario with its `language` set, and its name, descriptions, labels and units in that language."""
+    if language == ENGLISH:
+        return text
+    # From the end, so that a replacement moves none of the positions that are still to come.
+    for node in sorted(_wording(yaml.compose(text)), key=lambda node: node.start_mark.index, reverse=True):
+        words = without_stage(node.value)
+        translation = looked_up(words).in_language(language) + node.value.removeprefix(words)
+        if translation != node.value:
+            before = text[: node.start_mark.index]
+            text = before + _as_yaml(translation, node, before) + text[node.end_mark.index :]
+    name_line, _, rest = text.partition("\n")
+    return f"{name_line}\nlanguage: {language}\n{rest}"
+
+
+def _wording(root: yaml.Node) -> Iterator[yaml.ScalarNode]:
+    """The values that are words for a reader."""
+    scenario = _entries(root)
+    model = _entries(scenario.get("model"))
+    nodes = [scenario.get("name"), scenario.get("description"), model.get("description")]
+    for label in _entries(model.get("labels")).values():
+        nodes += [label, *_entries(label).values()]
+    return (node for node in nodes if isinstance(node, yaml.ScalarNode))
+
+
+def _entries(node: yaml.Node | None) -> dict[str, yaml.Node]:
+    if not isinstance(node, yaml.MappingNode):
+        return {}
+    return {key.value: value for key, value in node.value}
+
+
+def _as_yaml(words: str, original: yaml.ScalarNode, before: str) -> str:
+    """The words in the original's style: as a folded block, or on one line. `before` is the file up to there."""
+    if original.style != ">":
+        return words if _NEEDS_NO_QUOTES.fullmatch(words) else json.dumps(words, ensure_ascii=False)
+    key_line = before.rpartition("\n")[2]
+    indent = " " * (len(key_line) - len(key_line.lstrip()) + 2)
+    lines = textwrap.wrap(words, _LINE_WIDTH - len(indent), break_long_words=False, break_on_hyphens=False)
+    return ">-\n" + "".join(f"{indent}{line}\n" for line in lines)
