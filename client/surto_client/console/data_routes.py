@@ -3,8 +3,6 @@
 A route's name and docstring, and a model's, appear in the OpenAPI document.
 """
 
-# This file is not translated: its only prose is in the OpenAPI document, which is for programmers.
-
 import contextlib
 import uuid
 from functools import partial
@@ -29,6 +27,8 @@ from surto_intake.column_map import map_from
 router = APIRouter(tags=["data"])
 _LISTED_IMPORTS = 20
 _LISTED_REJECTIONS = 1000
+# Not translated: the OpenAPI document is for programmers.
+ColumnMapText = Annotated[str, Form(description="In YAML, for tables in no known format.")]
 
 
 class SeriesFilters(Filters):
@@ -47,6 +47,7 @@ class CurveFilters(Filters):
     language: Language = "en"
 
 
+# Not translated: the OpenAPI document is for programmers.
 class SituationOrder(Filters):
     """Which cases a situation report is about, and what it may assume."""
 
@@ -89,7 +90,7 @@ def start_import(
     session: SignedIn,
     name: str,
     files: list[UploadFile],
-    column_map: Annotated[str, Form(description="In YAML, for tables in no known format.")] = "",
+    column_map: ColumnMapText = "",
     replace: Annotated[bool, Form()] = False,
     language: Language = "en",
 ) -> Job:

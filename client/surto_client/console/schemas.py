@@ -1,7 +1,5 @@
 """The bodies of the JSON API. A model's name and docstring appear in the OpenAPI document."""
 
-# This file is not translated: the OpenAPI document is for programmers.
-
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
@@ -33,6 +31,7 @@ class RequestBody(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
+# Not translated: the OpenAPI document is for programmers.
 class Fault(BaseModel):
     """Why a request was refused. For a scenario, it says where."""
 
@@ -72,6 +71,7 @@ class Failure(BaseModel):
     message: str
 
 
+# Not translated: the OpenAPI document is for programmers.
 class Job(BaseModel):
     """A study or an import that has been queued. Its progress runs from 0 to 1."""
 
@@ -130,6 +130,7 @@ class Worker(BaseModel):
     version: str
 
 
+# Not translated: the OpenAPI document is for programmers.
 class Draft(RequestBody):
     """A scenario as text, with its data files in base64."""
 
@@ -139,6 +140,7 @@ class Draft(RequestBody):
     )
 
 
+# Not translated: the OpenAPI document is for programmers.
 class Submission(Draft):
     """A scenario to run, with the options of its job."""
 
@@ -171,6 +173,7 @@ class Rejection(BaseModel):
         )
 
 
+# Not translated: the OpenAPI document is for programmers.
 class Import(BaseModel):
     """The report of an import: how many rows were read and rejected, and how many records changed."""
 
@@ -193,6 +196,7 @@ class Import(BaseModel):
         return cls.model_validate(message_to_dict(message) | {"notes": notes})
 
 
+# Not translated: the OpenAPI document is for programmers.
 class Dataset(BaseModel):
     """A dataset, with its counts of records and the values by which it can be filtered."""
 
