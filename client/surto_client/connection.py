@@ -12,13 +12,15 @@ from typing import Protocol, TypeVar
 
 import grpc
 from google.protobuf.message import Message
-from google.rpc.error_details_pb2 import BadRequest, RetryInfo
+from google.rpc.error_details_pb2 import BadRequest, LocalizedMessage, RetryInfo
 from grpc_health.v1.health_pb2 import HealthCheckRequest
 from grpc_health.v1.health_pb2_grpc import HealthStub
 from grpc_status import rpc_status
 
 from surto.errors import NotFound, ScenarioError, SurtoError, quote
 from surto.home import STACK_FILE, TOKEN_FILE, home, is_loopback
+from surto.language.catalogue import ENGLISH
+from surto.language.text import Text, from_languages, tr
 
 _CALL_TIMEOUT_SECONDS = 120
 _HEALTH_TIMEOUT_SECONDS = 5
@@ -66,8 +68,9 @@ def default_server() -> str:
     try:
         return _stack_server()
     except (OSError, ValueError, KeyError):
-        advice = "start one with `surto up`, or name a server with --server or SURTO_SERVER"
-        raise ServerError(f"no stack is running in {home()}; {advice}", "UNAVAILABLE") from None
+        advice = tr("start one with `surto up`, or name a server with --server or SURTO_SERVER")
+        problem = tr("no stack is running in {home}; {advice}", home=home(), advice=advice)
+        raise ServerError(problem, "UNAVAILABLE") from None
 
 
 def pages(method: Callable[[PagedRequest], Page], request: PagedRequest) -> Iterator[Page]:
@@ -114,16 +117,16 @@ class Connection:
     def metadata(self) -> tuple[tuple[str, str], ...]:
         """The headers of a call. Raises if the token is malformed, or would cross the network unencrypted."""
         if self._token and not self._may_send_token:
-            raise ScenarioError(
-                f"the token would go to {quote(self.server)} unencrypted;"
-                " write grpcs://HOST:PORT, or set SURTO_PLAINTEXT=true",
-                "server",
+            problem = tr(
+                "the token would go to {server} unencrypted; write grpcs://HOST:PORT, or set SURTO_PLAINTEXT=true",
+                server=quote(self.server),
             )
+            raise ScenarioError(problem, "server")
         if not re.fullmatch(_TOKEN_PATTERN, self._token):
-            raise ServerError("that is not a token; copy it again", "UNAUTHENTICATED")
+            raise ServerError(tr("that is not a token; copy it again"), "UNAUTHENTICATED")
         headers = []
         if self._token:
-            headers.append(("authorization", f"Bearer {self._token}"))
+            headers.append(("authorization", f"Bearer {self._token}"))  # Not translated: HTTP.
         if self._purpose:
             headers.append(("surto-purpose", self._purpose))
         return tuple(headers)
@@ -180,13 +183,18 @@ class Connection:
 
     def _translate(self, error: grpc.RpcError) -> SurtoError:
         code = error.code().name
-        message = error.details() or ""
+        wordings = _localised_messages(error)
+        message = from_languages(wordings | {ENGLISH: error.details() or ""})
         if code == "UNAVAILABLE":
-            return ServerError(
-                f"the server at {self.server} is not available; is `surto up` running? ({message})", code
+            problem = tr(
+                "the server at {server} is not available; is `surto up` running? ({message})",
+                server=self.server,
+                message=message,
             )
+            return ServerError(problem, code)
         if code == "UNIMPLEMENTED":
-            return ServerError(f"the server at {self.server} does not have the service that this needs", code)
+            problem = tr("the server at {server} does not have the service that this needs", server=self.server)
+            return ServerError(problem, code)
         if code == "NOT_FOUND":
             return _NotOnServer(message, code)
         if code == "RESOURCE_EXHAUSTED":
@@ -197,9 +205,28 @@ class Connection:
             bad_request = BadRequest()
             if _unpack_detail(error, bad_request):
                 violation = bad_request.field_violations[0]
-                return ScenarioError(violation.description, violation.field)
+                return ScenarioError(_problem_of(violation, wordings), violation.field)
             return ScenarioError(message)
         return ServerError(message, code)
+
+
+def _localised_messages(error: grpc.RpcError) -> dict[str, str]:
+    """The status's message in each language in which the server sent it."""
+    status = rpc_status.from_call(error)
+    wordings = {}
+    for detail in status.details if status else ():
+        localised = LocalizedMessage()
+        if detail.Unpack(localised):
+            language = localised.locale.partition("-")[0]
+            wordings[language] = localised.message
+    return wordings
+
+
+def _problem_of(violation: BadRequest.FieldViolation, wordings: dict[str, str]) -> Text:
+    """A violation's description in each language, which is what follows the place in that language's message."""
+    start = f"{violation.field}: " if violation.field else ""
+    problems = {language: text.removeprefix(start) for language, text in wordings.items() if text.startswith(start)}
+    return from_languages(problems | {ENGLISH: violation.description})
 
 
 def _unpack_detail(error: grpc.RpcError, target: Message) -> bool:
@@ -226,7 +253,7 @@ def _tls_credentials() -> grpc.ChannelCredentials:
     key = _read_file_named_by("SURTO_CLIENT_KEY")
     certificate = _read_file_named_by("SURTO_CLIENT_CERT")
     if (key is None) != (certificate is None):
-        raise ScenarioError("mutual TLS needs both SURTO_CLIENT_CERT and SURTO_CLIENT_KEY", "SURTO_CLIENT_CERT")
+        raise ScenarioError(tr("mutual TLS needs both SURTO_CLIENT_CERT and SURTO_CLIENT_KEY"), "SURTO_CLIENT_CERT")
     return grpc.ssl_channel_credentials(authority, key, certificate)
 
 
@@ -260,4 +287,5 @@ def _read_file_named_by(variable: str) -> bytes | None:
     try:
         return Path(path).read_bytes()
     except OSError as error:
-        raise ScenarioError(f"cannot read {quote(path, 200)}: {error.strerror}", variable) from None
+        problem = tr("cannot read {path}: {reason}", path=quote(path, 200), reason=error.strerror)
+        raise ScenarioError(problem, variable) from None

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.scenario.decode import fill
 from surto.scenario.document import Node, parse_document
 from surto.scenario.schema import word_of
@@ -44,7 +45,7 @@ def map_from(document: Node, place: str = "map") -> ColumnMap:
     is_one = isinstance(document.value, dict) and "tables" not in document.value
     fill(column_map.tables.add() if is_one else column_map, document, place)
     if not column_map.tables:
-        raise ScenarioError("it is empty; say which column has which role, as in columns: {date: Onset}", place)
+        raise ScenarioError(tr("it is empty; say which column has which role, as in columns: {{date: Onset}}"), place)
     check_map(column_map)
     return column_map
 
@@ -67,12 +68,16 @@ def _check_roles(entry: TableMap, place: str) -> None:
     needed, optional = ROLES[kind_of(entry)] if entry.columns else ((), LABELS)
     for role in roles:
         if role not in (*needed, *optional):
-            raise ScenarioError(f"{quote(role)} is no role here; {remedy(role, {*needed, *optional})}", place)
+            problem = tr(
+                "{role} is no role here; {advice}", role=quote(role), advice=remedy(role, {*needed, *optional})
+            )
+            raise ScenarioError(problem, place)
         if roles.count(role) > 1:
-            raise ScenarioError(f"{quote(role)} is given twice; keep one", place)
+            raise ScenarioError(tr("{role} is given twice; keep one", role=quote(role)), place)
     missing = sorted(set(needed) - set(roles))
     if missing:
-        raise ScenarioError(f"rows of {kind_of(entry)} need a column for {missing[0]}", f"{place}.columns")
+        problem = tr("rows of {kind} need a column for {role}", kind=kind_of(entry), role=missing[0])
+        raise ScenarioError(problem, f"{place}.columns")
 
 
 def _check_settings(entry: TableMap, place: str) -> None:
@@ -81,11 +86,11 @@ def _check_settings(entry: TableMap, place: str) -> None:
         if value.name == "reported":
             stated_day(value.text, f"{place}.values")
     if (entry.discarded or entry.suspected) and "status" not in roles:
-        raise ScenarioError("discarded and suspected need a column for status", f"{place}.columns")
+        raise ScenarioError(tr("discarded and suspected need a column for status"), f"{place}.columns")
     if not entry.columns and (entry.rows or entry.patient_system or entry.drop_duplicates or entry.query):
-        raise ScenarioError("say which column has which role, as in columns: {date: Onset}", f"{place}.columns")
+        raise ScenarioError(tr("say which column has which role, as in columns: {{date: Onset}}"), f"{place}.columns")
     if entry.drop_duplicates and "id" in roles:
-        raise ScenarioError("rows with one id are already counted once; remove drop_duplicates", place)
+        raise ScenarioError(tr("rows with one id are already counted once; remove drop_duplicates"), place)
 
 
 def kind_of(entry: TableMap) -> str:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
+from surto.language.text import joined, located, tr, tr_later
 from surto_intake.keys import Keys, RepeatCounter
 from surto_intake.records import MENTIONED, Facility, Record, Ward
 from surto_intake.values import UnusableRow, is_intensive, label
@@ -16,6 +17,16 @@ Numbering = Callable[..., tuple[int, int]]
 # Records are written after this many rows, or sooner if the rows gave many.
 _BATCH_ROWS = 5000
 _BATCH_RECORDS = 20_000
+# How a position is written, by the unit that it counts.
+_POSITIONS = {
+    "line": tr_later("line {number}"),
+    "row": tr_later("row {number}"),
+    "column": tr_later("column {number}"),
+    "record": tr_later("record {number}"),
+    "entry": tr_later("entry {number}"),
+    "deletion": tr_later("deletion {number}"),
+    "message": tr_later("message {number}"),
+}
 
 
 class Sink(Protocol):
@@ -46,7 +57,8 @@ class ImportContext:
         # Some rows had no id, so a corrected one cannot be told from a new one.
         self.has_rows_without_id = False
         self._notes: dict[str, None] = {}
-        self._tallies: Counter[str] = Counter()
+        # By their templates and the values of their fields.
+        self._tallies: Counter[tuple[str, tuple[tuple[str, str], ...]]] = Counter()
         self._records: list[Record] = []
         self._rejections: list[tuple[str, str]] = []
         self._mentioned: dict[tuple[str, ...], int] = {}
@@ -54,15 +66,19 @@ class ImportContext:
     @property
     def notes(self) -> list[str]:
         """What was assumed, merged or passed over: the notes, and then the tallies with their counts."""
-        return [*self._notes, *(f"{count:,} {what}" for what, count in self._tallies.items())]
+        tallies = [tr(template, count=count, **dict(values)) for (template, values), count in self._tallies.items()]
+        return [*self._notes, *tallies]
 
     def note(self, text: str) -> None:
         """Adds a note for the user, unless it is already there."""
         self._notes[text] = None
 
-    def tally(self, what: str, count: int = 1) -> None:
-        """Adds to a count that becomes a note. `what` follows the number, as in "row(s) have no age"."""
-        self._tallies[what] += count
+    def tally(self, template: str, count: int = 1, **values: str) -> None:
+        """Adds to a count that becomes a note.
+
+        `template` is marked by `tr_later`, as in "{count:,} row(s) have no age". `values` fill its other fields.
+        """
+        self._tallies[template, tuple(values.items())] += count
 
     def take(self, unit: str, items: Iterable[tuple[int, Item]], convert: Callable[[Item], Sequence[Record]]) -> None:
         """Converts each of `items`, which are rows with their positions. Messages call a position a `unit`.
@@ -72,19 +88,19 @@ class ImportContext:
         for position, item in items:
             try:
                 self._records += convert(item)
-            except UnusableRow as reason:
-                self.reject(f"{unit} {position}", str(reason))
-                self._records += reason.placeholders
+            except UnusableRow as error:
+                self.reject(tr(_POSITIONS[unit], number=position), error.reason)
+                self._records += error.placeholders
             self.rows += 1
             if self.rows % _BATCH_ROWS == 0 or len(self._records) > _BATCH_RECORDS:
                 self.flush()
 
     def reject(self, position: str, reason: str) -> None:
         """Records that the row at a position in the current file cannot be used."""
-        position = ", ".join(filter(None, [self.where, position]))
+        position = joined(", ", filter(None, [self.where, position]))
         self._rejections.append((position, reason))
         self.rejected += 1
-        self.first_rejection = self.first_rejection or f"{position}: {reason}"
+        self.first_rejection = self.first_rejection or located(position, reason)
 
     def flush(self) -> None:
         """Writes the waiting records and rejections to the sink, and calls `tick`."""

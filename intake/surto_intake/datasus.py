@@ -1,5 +1,6 @@
 """Reads DATASUS's files of admissions (SIH) and of beds (CNES), and parses the codes that all its systems share."""
 
+from surto.language.text import tr
 from surto.tables.dates import DAY_FIRST
 from surto_intake.context import ImportContext
 from surto_intake.date_reader import DateReader
@@ -73,7 +74,7 @@ def read_sih(context: ImportContext, table: Table) -> None:
     def convert(row: Fields) -> list[Record]:
         bill_number = identifier(row["N_AIH"], "N_AIH")
         if not bill_number:
-            raise UnusableRow("its N_AIH is missing")
+            raise UnusableRow(tr("its {what} is missing", what="N_AIH"))
         # A long stay is billed again each month under the same number, so the latest discharge stands.
         key = context.key("sih", bill_number)
         started = date_reader.required(row["DT_INTER"], "DT_INTER")
@@ -122,14 +123,14 @@ def read_cnes_beds(context: ImportContext, table: Table) -> None:
         kind = coded_number(row["CODLEITO"])
         place = place_of(row["CODUFMUN"])
         if not unit or kind is None:
-            raise UnusableRow("its CNES or its CODLEITO is not a number")
+            raise UnusableRow(tr("its CNES or its CODLEITO is not a number"))
         year, month = divmod(coded_number(row["COMPETEN"]) or 0, 100)
         if not (1900 < year < 2200 and 1 <= month <= 12):
-            raise UnusableRow("its COMPETEN is not a month")
+            raise UnusableRow(tr("its COMPETEN is not a month"))
         key = context.key("beds", unit, str((coded_number(row["TP_LEITO"]), kind, year, month)))
         facility = context.facility(unit, place)
         beds = count_of(row["QT_EXIST"], "QT_EXIST")
-        register = f"cnes {(place or '')[:2]}"
+        register = f"cnes {(place or '')[:2]}"  # Not translated: it is stored as a key.
         capacity = Beds(key, NO_VERSION, facility, None, beds, kind in _ICU_BEDS, register, f"{year}-{month:02}-01")
         if facility is None or not place:
             return [capacity]

@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property, lru_cache
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.tables import dates, numbers
 from surto.tables.cells import tidy
 from surto_intake.sheets import Table
@@ -35,7 +36,7 @@ class DateReader:
         """The timestamp in a cell that must have one. `what` names the field in the reason for a rejection."""
         timestamp = self.optional(text, what)
         if timestamp is None:
-            raise UnusableRow(f"its {what} is missing")
+            raise UnusableRow(tr("its {what} is missing", what=what))
         return timestamp
 
     def _optional(self, text: str, what: str) -> str | None:
@@ -49,8 +50,9 @@ class DateReader:
         written = dates.year_last_date(text)
         moment = dates.parse_date(text, self._order_for(written))
         if moment is None:
-            problem = "a day number; format it as a date" if _SERIAL_DAY.fullmatch(text) else "not a date"
-            raise UnusableRow(f"its {what} is {problem}")
+            if _SERIAL_DAY.fullmatch(text):
+                raise UnusableRow(tr("its {what} is a day number; format it as a date", what=what))
+            raise UnusableRow(tr("its {what} is not a date", what=what))
         # Records are about the past, so a two-digit year cannot be in the future.
         if written and written.has_two_digit_year and moment.year > date.today().year:
             moment = moment.replace(year=moment.year - 100)
@@ -61,10 +63,10 @@ class DateReader:
         if stated or written is None or not written.needs_order:
             return stated
         if not self._detected_order:
-            advice = "add dates: day_first or dates: month_first to the map"
-            raise ScenarioError(f"its dates could have the day or the month first; {advice}")
+            advice = tr("add dates: day_first or dates: month_first to the map")
+            raise ScenarioError(tr("its dates could have the day or the month first; {advice}", advice=advice))
         if written.order_shown not in ("", self._detected_order):
-            raise ScenarioError("some dates have the day first and some the month; write them all one way")
+            raise ScenarioError(tr("some dates have the day first and some the month; write them all one way"))
         return self._detected_order
 
     @cached_property

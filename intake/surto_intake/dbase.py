@@ -14,6 +14,7 @@ from typing import IO
 import datasus_dbc
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.tables.options import ReadOptions
 from surto_intake.inputs import Input
 from surto_intake.sheets import Row, Sheet
@@ -62,7 +63,7 @@ def _fields(header: bytes, record_length: int) -> tuple[list[str], list[slice]]:
         spans.append(slice(offset, offset + length))
         offset += length
     if offset > record_length or not names:
-        raise ScenarioError("its dBase header is damaged; get the file again")
+        raise ScenarioError(tr("its dBase header is damaged; get the file again"))
     return names, spans
 
 
@@ -82,7 +83,10 @@ def dbase_sheet(source: Input, options: ReadOptions, stack: contextlib.ExitStack
             for number in range(1, count + 1):
                 record = file.read(record_length)
                 if len(record) < record_length:
-                    raise ScenarioError(f"it stops at record {number:,} of {count:,}; get the file again")
+                    problem = tr(
+                        "it stops at record {number:,} of {count:,}; get the file again", number=number, count=count
+                    )
+                    raise ScenarioError(problem)
                 if record[0] != _DELETED:
                     cells = [""] * len(names)
                     for index, span in wanted:
@@ -103,7 +107,7 @@ def _decompressed(source: Input, stack: contextlib.ExitStack) -> Input:
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException:  # A panic in the library is not an Exception.
-            raise ScenarioError("it is a damaged or incomplete .dbc file; get it again") from None
+            raise ScenarioError(tr("it is a damaged or incomplete .dbc file; get it again")) from None
 
     def from_start() -> IO[bytes]:
         file = open(f"/dev/fd/{plain.fileno()}", "rb")  # noqa: PTH123, SIM115

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import joined, located, tr
 from surto.v1.column_map_pb2 import ColumnMap, TableMap
 from surto_intake import datasus, sinan
 from surto_intake.column_map import kind_of, options_of
@@ -34,7 +35,7 @@ _DATASUS: list[tuple[str, tuple[str, ...], Callable[[ImportContext, Table], None
     ("sih", ("N_AIH", "DT_INTER", "DIAG_PRINC"), datasus.read_sih),
     ("cnes", ("CNES", "CODLEITO", "QT_EXIST", "COMPETEN"), datasus.read_cnes_beds),
 ]
-_UNKNOWN = "its format is not one that Surto knows; for a line list, say what its columns are with a map"
+_UNKNOWN = tr("its format is not one that Surto knows; for a line list, say what its columns are with a map")
 _MAX_FILES_LISTED = 5
 
 
@@ -68,7 +69,10 @@ def read_inputs(context: ImportContext, inputs: Sequence[Input], column_map: Col
                     archives.push(held.pop_all())
         files.finish()
     if context.rows and context.rows == context.rejected:
-        raise ScenarioError(f"none of the {context.rows:,} row(s) could be used; {context.first_rejection}")
+        problem = tr(
+            "none of the {rows:,} row(s) could be used; {first}", rows=context.rows, first=context.first_rejection
+        )
+        raise ScenarioError(problem)
 
 
 class _FileReader:
@@ -102,7 +106,7 @@ class _FileReader:
     def _read_messages(self, source: Input) -> bool:
         """Reads a file if it is HL7 or FHIR, and returns whether it was."""
         if not source.head(4096).strip():
-            raise UnknownFormat("it is empty")
+            raise UnknownFormat(tr("it is empty"))
         with source.text() as file, contextlib.suppress(UnicodeError):
             start = file.read(4096).lstrip()
             if looks_like_hl7(start):
@@ -113,7 +117,7 @@ class _FileReader:
                 read_fhir(self._context, source)
                 return True
             if start[:1] == "<":
-                raise UnknownFormat("it is XML or a web page; export FHIR as JSON, and tables as CSV or xlsx")
+                raise UnknownFormat(tr("it is XML or a web page; export FHIR as JSON, and tables as CSV or xlsx"))
         return False
 
     def _read_table(self, source: Input, entry: TableMap, held: contextlib.ExitStack) -> None:
@@ -130,7 +134,7 @@ class _FileReader:
         if not matches:
             raise _no_table_error(sheets, entry)
         if len(matches) > 1:
-            raise ScenarioError("several of its sheets have such a table; choose one with sheet in a map")
+            raise ScenarioError(tr("several of its sheets have such a table; choose one with sheet in a map"))
         self._context.formats[matches[0].format] = None
         matches[0].read()
 
@@ -149,7 +153,8 @@ class _FileReader:
             return _Match("tabnet", partial(read_tabnet, context, table, values))
         known = self._fixed_layout(source, sheet)
         if known and values:
-            raise ScenarioError(f"it is in the format {known.format}, which takes no values from a map")
+            problem = tr("it is in the format {format}, which takes no values from a map", format=known.format)
+            raise ScenarioError(problem)
         if known:
             return known
         guessed = guess_map(sheet)
@@ -174,11 +179,20 @@ class _FileReader:
         if "reported" in stated and guess.columns[-1].name == "reported":
             del guess.columns[-1]
         roles = ", ".join(f"{role.name}: {quote(role.text)}" for role in guess.columns)
-        self._context.note(f"{self._context.where} was read as {kind_of(guess)}, with {roles}; a map can say otherwise")
+        where = self._context.where
+        kind = kind_of(guess)
+        note = tr(
+            "{where} was read as {kind}, with {roles}; a map can say otherwise", where=where, kind=kind, roles=roles
+        )
+        self._context.note(note)
         counted = count_heading(table)
-        if counted and kind_of(guess) == "cases":
-            advice = f"if {quote(counted)} is a count, import it with a map that has rows: daily_counts"
-            self._context.note(f"{self._context.where}: each row was taken as one case; {advice}")
+        if counted and kind == "cases":
+            note = tr(
+                "each row was taken as one case;"
+                " if {name} is a count, import it with a map that has rows: daily_counts",
+                name=quote(counted),
+            )
+            self._context.note(located(where, note))
         guess.values.extend(entry.values)
         read_mapped(self._context, table, guess, is_guess=True)
 
@@ -187,18 +201,23 @@ class _FileReader:
         self._read_omop()
         self._context.flush()
         if not self._context.formats:
-            raise ScenarioError(f"{self._unknown[0]}: {_UNKNOWN}" if self._unknown else "there is no file to import")
+            raise ScenarioError(
+                located(self._unknown[0], _UNKNOWN) if self._unknown else tr("there is no file to import")
+            )
         if self._unknown:
-            shown = "; ".join(self._unknown[:_MAX_FILES_LISTED])
+            shown = joined("; ", self._unknown[:_MAX_FILES_LISTED])
             if len(self._unknown) > _MAX_FILES_LISTED:
                 shown += "; …"
-            self._context.note(
-                f"{len(self._unknown)} file(s) hold nothing that Surto keeps, and were passed over: {shown}"
+            note = tr(
+                "{count} file(s) hold nothing that Surto keeps, and were passed over: {shown}",
+                count=len(self._unknown),
+                shown=shown,
             )
+            self._context.note(note)
         if self._entries and len(self._unused) == len(self._entries):
-            raise ScenarioError("no table among the files matches it", "map")
+            raise ScenarioError(tr("no table among the files matches it"), "map")
         for i in sorted(self._unused):
-            self._context.note(f"no table among the files matches map[{i}]")
+            self._context.note(tr("no table among the files matches map[{index}]", index=i))
 
     def _read_omop(self) -> None:
         omop = OmopReader(self._context)
@@ -207,7 +226,7 @@ class _FileReader:
                 omop.collect_concept_ids(table)
         lookups_first = sorted(self.omop_tables, key=lambda each: each.name not in ("concept", "location"))
         for name, table, source in lookups_first:
-            self._context.where = f"{source.label} ({name})"
+            self._context.where = source.label + f" ({name})"
             with about(self._context.where):
                 if name == "concept":
                     omop.read_concepts(table)
@@ -231,10 +250,11 @@ def _open_sheets(source: Input, entry: TableMap, held: contextlib.ExitStack) -> 
 def _no_table_error(sheets: list[Sheet], entry: TableMap) -> ScenarioError:
     if entry.columns:
         return ScenarioError(
-            sheets[0].missing_column_message([role.text for role in entry.columns]) if sheets else "it is empty"
+            sheets[0].missing_column_message([role.text for role in entry.columns]) if sheets else tr("it is empty")
         )
     if _has_rows_in_one_cell(sheets):
-        return UnknownFormat("each row is in one cell, as after opening it with the wrong delimiter; use the original")
+        problem = tr("each row is in one cell, as after opening it with the wrong delimiter; use the original")
+        return UnknownFormat(problem)
     return UnknownFormat(_UNKNOWN)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from urllib.parse import unquote
 
+from surto.language.text import tr, tr_later
+from surto_intake import field_names
 from surto_intake.context import ImportContext
 from surto_intake.fhir_elements import (
     Json,
@@ -84,7 +86,7 @@ class FhirConverter:
         try:
             return self._entry(entry)
         except (AttributeError, TypeError, ValueError, LookupError, OverflowError):
-            raise UnusableRow("it is not a well-formed R4 resource") from None
+            raise UnusableRow(tr("it is not a well-formed R4 resource")) from None
 
     def _entry(self, entry: Json) -> list[Record]:
         if entry.get("request", {}).get("method") == "DELETE":
@@ -94,8 +96,8 @@ class FhirConverter:
         kind = resource["resourceType"]
         if kind not in TYPES:
             if not re.fullmatch("[A-Z][a-z][A-Za-z]{0,40}", kind):
-                raise UnusableRow("its resourceType is not one of FHIR's")
-            self._context.tally(f"{kind} resource(s) are of a type that is not kept")
+                raise UnusableRow(tr("its resourceType is not one of FHIR's"))
+            self._context.tally(tr_later("{count:,} {kind} resource(s) are of a type that is not kept"), kind=kind)
             return []
         key, *other_keys = self._own_keys(kind, resource, url)
         convert: Callable[[Json, int, int], list[Record]] = getattr(self, f"_{kind.lower()}")
@@ -113,13 +115,13 @@ class FhirConverter:
         by_url = self._key_of(kind, {"reference": url})
         keys = [key for key in (by_id, *by_identifier, by_url) if key]
         if not keys:
-            raise UnusableRow("it has no id")
+            raise UnusableRow(tr("it has no id"))
         return keys
 
     def _deletion(self, entry: Json) -> list[Record]:
         kind, _, name = re.sub("/_history/.*", "", entry["request"]["url"]).rpartition("/")
         if not kind or "?" in kind + name:
-            raise UnusableRow("it deletes by a search, which only a server can follow")
+            raise UnusableRow(tr("it deletes by a search, which only a server can follow"))
         kind = kind.rpartition("/")[2]
         when = entry.get("response", {}).get("lastModified")
         key = self._context.key(kind, "fhir", name)
@@ -152,7 +154,7 @@ class FhirConverter:
     def _subject(self, resource: Json) -> int:
         patient = self._key_of("Patient", resource.get("subject"))
         if patient is None:
-            raise UnusableRow("its subject is not a reference to a patient")
+            raise UnusableRow(tr("its subject is not a reference to a patient"))
         return patient
 
     def _reported(self, resource: Json, name: str) -> str | None:
@@ -160,7 +162,8 @@ class FhirConverter:
         try:
             timestamp = timestamp_of(resource.get(name), name)
         except (UnusableRow, TypeError):
-            self._context.tally(f"resource(s) have no usable day in {name}, and are kept with no report date")
+            note = tr_later("{count:,} resource(s) have no usable day in {name}, and are kept with no report date")
+            self._context.tally(note, name=name)
             return None
         return timestamp and timestamp[:10]
 
@@ -203,13 +206,14 @@ class FhirConverter:
 
     def _encounter(self, resource: Json, key: int, version: int) -> list[Record]:
         if resource.get("status") in ("entered-in-error", "cancelled", "planned"):
-            self._context.tally("encounter(s) are planned, cancelled or entered in error, and are not counted")
+            note = tr_later("{count:,} encounter(s) are planned, cancelled or entered in error, and are not counted")
+            self._context.tally(note)
             return [Encounter(key, version, HOSPITAL, VOID)]
         period = resource.get("period", {})
         patient = self._subject(resource)
         started = timestamp_of(period.get("start"), "period.start")
         if started is None:
-            self._context.tally("encounter(s) have no start, so they are in no series")
+            self._context.tally(tr_later("{count:,} encounter(s) have no start, so they are in no series"))
         ended = timestamp_of(period.get("end"), "period.end")
         ended = checked_end(started, ended) if started else ended
         provider = resource.get("serviceProvider", {})
@@ -227,10 +231,10 @@ class FhirConverter:
         for location in resource.get("location", ())[:MAX_PARTS]:
             ward = self._key_of("Location", location.get("location"))
             period = location.get("period", {})
-            since = timestamp_of(period.get("start"), "location's start") or encounter.started
+            since = timestamp_of(period.get("start"), field_names.LOCATION_START) or encounter.started
             if not ward or not since or location.get("status") in ("planned", "reserved"):
                 continue
-            until = checked_end(since, timestamp_of(period.get("end"), "location's end") or encounter.ended)
+            until = checked_end(since, timestamp_of(period.get("end"), field_names.LOCATION_END) or encounter.ended)
             part = len(stays)
             stay = Stay(
                 encounter.key + part, encounter.version, encounter.patient, encounter.key, ward, since, until, part
@@ -247,19 +251,22 @@ class FhirConverter:
         words = [verification] if isinstance(verification, str) else coding_codes(verification)
         status = next((status for word, status in _VERIFICATION_STATUSES.items() if word in words), CONFIRMED)
         if status in (VOID, DISCARDED):
-            self._context.tally("condition(s) are refuted or entered in error, and are not counted")
+            self._context.tally(tr_later("{count:,} condition(s) are refuted or entered in error, and are not counted"))
             return [Diagnosis(key, version, HOSPITAL, status)]
         onset = resource.get("onsetDateTime") or resource.get("onsetPeriod", {}).get("start")
-        day = timestamp_of(onset, "onset")
+        day = timestamp_of(onset, field_names.ONSET)
         encounter = self._key_of("Encounter", resource.get("encounter"))
         if day is None:
             day = timestamp_of(resource.get("recordedDate"), "recordedDate")
             if day is None and encounter is None:
-                raise UnusableRow("it has no onset, recorded date or encounter")
-            self._context.tally("condition(s) have no date of onset, and are dated by their recording or encounter")
+                raise UnusableRow(tr("it has no onset, recorded date or encounter"))
+            note = tr_later(
+                "{count:,} condition(s) have no date of onset, and are dated by their recording or encounter"
+            )
+            self._context.tally(note)
         codes = concept_codes(resource.get("code"))
         if not any(codes):
-            raise UnusableRow("it has no code")
+            raise UnusableRow(tr("it has no code"))
         patient = self._subject(resource)
         reported = self._reported(resource, "recordedDate")
         return [
@@ -269,17 +276,18 @@ class FhirConverter:
     def _observation(self, resource: Json, key: int, version: int) -> list[Record]:
         categories = coding_codes(*resource.get("category", ()))
         if categories and not {"laboratory", "LAB"}.intersection(categories):
-            self._context.tally("observation(s) are not laboratory results, and are not kept")
+            self._context.tally(tr_later("{count:,} observation(s) are not laboratory results, and are not kept"))
             return []
         if resource.get("status") in ("entered-in-error", "cancelled", "registered"):
-            self._context.tally("result(s) are pending, cancelled or entered in error, and are not counted")
+            note = tr_later("{count:,} result(s) are pending, cancelled or entered in error, and are not counted")
+            self._context.tally(note)
             return [LabResult(key, version, VOID)]
-        day = timestamp_of(effective_time(resource), "effective time")
+        day = timestamp_of(effective_time(resource), field_names.EFFECTIVE_TIME)
         if day is None:
-            raise UnusableRow("it has no effective or issued time")
+            raise UnusableRow(tr("it has no effective or issued time"))
         codes = concept_codes(resource.get("code"))
         if not any(codes):
-            raise UnusableRow("it has no code")
+            raise UnusableRow(tr("it has no code"))
         concept = resource.get("valueCodeableConcept", {})
         flags = coding_codes(*resource.get("interpretation", ()))
         is_abnormal = "A" in flags or "AA" in flags

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
+from surto.language.text import tr
 from surto_intake.records import EARLIEST_BIRTH_YEAR, LAB_VALUE_LIMIT, NO_VERSION, Codes
 from surto_intake.values import UnusableRow, checked_timestamp, codes_of, label, merge_codes, place_of
 
@@ -36,13 +37,13 @@ def timestamp_of(text: str | None, what: str) -> str | None:
     if not text:
         return None
     if re.fullmatch(r"[0-9]{4}(-[0-9]{2})?", text):
-        raise UnusableRow(f"its {what} has no day")
+        raise UnusableRow(tr("its {what} has no day", what=what))
     if len(text) > 19 and text[16] == ":":
         text = text[:19]  # Whatever follows the seconds is not used.
     try:
         return checked_timestamp(datetime.fromisoformat(text), what)
     except ValueError:
-        raise UnusableRow(f"its {what} is not a date") from None
+        raise UnusableRow(tr("its {what} is not a date", what=what)) from None
 
 
 def birth_year_and_month(birth_date: str) -> tuple[int | None, int | None]:

@@ -9,6 +9,7 @@ import ijson
 
 from surto import limits
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto_intake.context import ImportContext
 from surto_intake.fhir import FhirConverter
 from surto_intake.inputs import Input, UnknownFormat
@@ -59,7 +60,7 @@ def read_fhir(context: ImportContext, source: Input) -> None:
         start = file.read(limits.RECORD_BYTES)
     whole = _parsed(start) if len(start) < limits.RECORD_BYTES else None
     if '"resourceType"' not in start and not source.name.endswith(".ndjson"):
-        raise UnknownFormat("it is JSON, but holds no FHIR resource")
+        raise UnknownFormat(tr("it is JSON, but holds no FHIR resource"))
     context.formats["fhir"] = None
     if whole is not None:
         context.take("entry", enumerate(_entries(whole), 1), converter.entry)
@@ -87,7 +88,7 @@ def _read_ndjson(context: ImportContext, source: Input, converter: FhirConverter
 
     def convert(entry: Any) -> list[Record]:
         if entry == {"resource": None}:
-            raise UnusableRow("it is not valid JSON")
+            raise UnusableRow(tr("it is not valid JSON"))
         return converter.entry(entry)
 
     context.take("line", numbered_entries(), convert)
@@ -110,4 +111,4 @@ def _streamed_entries(source: Input, is_list: bool) -> Iterator[Any]:
             for item in ijson.items(_Utf8Reader(file), "item" if is_list else "entry.item", use_float=True):
                 yield from _entries(item) if is_list else _flattened(item)
         except ijson.JSONError:
-            raise ScenarioError("it is not valid JSON, and may be cut off; export it again") from None
+            raise ScenarioError(tr("it is not valid JSON, and may be cut off; export it again")) from None

@@ -11,6 +11,7 @@ from typing import Any
 import httpx
 
 from surto.errors import ScenarioError, SurtoError
+from surto.language.text import tr
 from surto_intake.context import ImportContext
 from surto_intake.fhir import TYPES, FhirConverter
 
@@ -44,7 +45,7 @@ def pull_fhir(context: ImportContext, base: str, token: str, since: str | None) 
     context.formats["fhir"] = None
     headers = {"Accept": "application/fhir+json"}
     if token:
-        headers["Authorization"] = f"Bearer {token}"
+        headers["Authorization"] = f"Bearer {token}"  # Not translated: HTTP.
     # The system's certificate authorities are used, since they include a hospital's own. The environment is not,
     # since a proxy that is set for the internet must not see this traffic.
     with httpx.Client(headers=headers, timeout=60, trust_env=False, verify=ssl.create_default_context()) as client:
@@ -68,7 +69,7 @@ def _pull_changes(context: ImportContext, server: "_Server", kind: str, since: s
     except _Unsupported:
         if kind in _ESSENTIAL_TYPES:
             raise
-        context.note(f"the server does not search {kind}, so none was read")
+        context.note(tr("the server does not search {kind}, so none was read", kind=kind))
 
 
 def _pull_deletions(context: ImportContext, server: "_Server", kind: str, since: str) -> None:
@@ -76,7 +77,7 @@ def _pull_deletions(context: ImportContext, server: "_Server", kind: str, since:
     try:
         context.take("deletion", enumerate(_deletions(history), 1), FhirConverter(context).entry)
     except _Unsupported:
-        context.note("the server keeps no history, so deleted resources stay until an import with replace")
+        context.note(tr("the server keeps no history, so deleted resources stay until an import with replace"))
 
 
 def _deletions(history: Iterator[Any]) -> Iterator[Any]:
@@ -106,9 +107,9 @@ class _Server:
         seen: set[httpx.URL] = set()
         while url:
             if (url.scheme, url.host, url.port) != (self._base.scheme, self._base.host, self._base.port):
-                raise FeedError("the FHIR server's next page is at another address, where the token must not go")
+                raise FeedError(tr("the FHIR server's next page is at another address, where the token must not go"))
             if url in seen:
-                raise FeedError("the FHIR server's pages go round in a circle")
+                raise FeedError(tr("the FHIR server's pages go round in a circle"))
             bundle = self._page(url, is_first=not seen)
             seen.add(url)
             for entry in bundle.get("entry", ()):
@@ -120,10 +121,15 @@ class _Server:
     def _page(self, url: httpx.URL, is_first: bool) -> Any:
         response = self._get(url)
         if response.status_code in (401, 403):
-            raise ScenarioError(f"the FHIR server refused the token ({response.status_code}); ask an administrator")
+            problem = tr(
+                "the FHIR server refused the token ({status}); ask an administrator", status=response.status_code
+            )
+            raise ScenarioError(problem)
         if response.status_code != 200:
             is_unsupported = is_first and response.status_code in _UNSUPPORTED_STATUSES
-            problem = f"the FHIR server answered {response.status_code} for {self._context.where}"
+            problem = tr(
+                "the FHIR server answered {status} for {where}", status=response.status_code, where=self._context.where
+            )
             raise _Unsupported(problem) if is_unsupported else FeedError(problem)
         try:
             bundle = response.json()
@@ -133,7 +139,7 @@ class _Server:
                 self.began = parsedate_to_datetime(response.headers["date"])
                 self._has_clock = True
         except (ValueError, LookupError, TypeError):
-            raise FeedError("the FHIR server's answer is not a bundle in JSON; check the feed's address") from None
+            raise FeedError(tr("the FHIR server's answer is not a bundle in JSON; check the feed's address")) from None
         return bundle
 
     def _get(self, url: httpx.URL) -> httpx.Response:
@@ -144,15 +150,16 @@ class _Server:
                 response = self._client.get(url)
                 if response.status_code not in _TRANSIENT_STATUSES:
                     return response
-                failure = f"it answered {response.status_code}"
+                failure = tr("it answered {status}", status=response.status_code)
                 asked = response.headers.get("retry-after", "")
                 if asked.isdecimal():
                     pause = min(float(asked), _LONGEST_PAUSE)
             except httpx.RequestError as error:
-                failure = f"the connection failed ({type(error).__name__})"
+                failure = tr("the connection failed ({name})", name=type(error).__name__)
             if attempt + 1 < _TRIES:
                 self._wait(pause)
-        raise FeedError(f"the FHIR server failed {_TRIES} times; the last time, {failure}")
+        problem = tr("the FHIR server failed {tries} times; the last time, {failure}", tries=_TRIES, failure=failure)
+        raise FeedError(problem)
 
     def _wait(self, seconds: float) -> None:
         """Sleeps in short steps, so that the import can be cancelled meanwhile."""

@@ -8,7 +8,7 @@ from surto.v1.column_map_pb2 import ROW_KIND_DAILY_COUNTS, ROW_KIND_WEEKLY_COUNT
 from surto_intake.sheets import Sheet, Table
 
 # For each role in a line list, a pattern of its usual normalised headings.
-_USUAL = {
+_USUAL = {  # Not translated: these are looked for in files.
     "date": r"(date (of )?)?(symptoms? )?onset( date)?"
     r"|(data|dt) (d[eo]s? )?(inicio|primeiros?|1o)( d[eo]s)?( sintomas?)?"
     r"|inicio (d[eo]s )?sintomas|data (d[eo]s )?sintomas",
@@ -26,7 +26,7 @@ _USUAL = {
 _DAY = r"date|day|week|data|dia|semana"
 _COUNT = r"(new )?(cases|admissions)|count|casos( novos)?|internacoes"
 # Headings of report dates, the best first: a record is not visible until it is entered.
-_REPORTED = (
+_REPORTED = (  # Not translated: these are looked for in files.
     r"(data|dt) (d[ae] )?digita(cao)?|digitado em|date entered|date of data entry|data entry date",
     r"(date (of )?)?report(ed)?|report(ed|ing)? date|reported (on|at)",
     r"(date (of )?)?notifi(cation|ed)|notifi(cation|ed) date|(data|dt) (d[ae] )?notific(acao)?|notificado em",

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from datetime import datetime
 
+from surto.language.text import tr, tr_later
 from surto_intake import visits
 from surto_intake.context import ImportContext
 from surto_intake.hl7_messages import NULL, Message, Segment
@@ -69,11 +70,12 @@ class Hl7Converter:
         kind = message.header(9)
         event = message.header(9, 2) or message.first("EVN")(1)
         if kind == "ACK":
-            self._context.tally("message(s) are acknowledgements, and were passed over")
+            self._context.tally(tr_later("{count:,} message(s) are acknowledgements, and were passed over"))
             return []
         if kind != "ORU" and (kind != "ADT" or event not in _ADT_EVENTS):
-            name = f"{kind} {event}" if len(kind) == len(event) == 3 and (kind + event).isalnum() else "its type"
-            raise UnusableRow(f"{name} is not a message that Surto reads")
+            if len(kind) == len(event) == 3 and (kind + event).isalnum():
+                raise UnusableRow(tr("{kind} {event} is not a message that Surto reads", kind=kind, event=event))
+            raise UnusableRow(tr("its type is not a message that Surto reads"))
         segment, field = _time_of_sending(message)
         version = segment.instant(field)
         sent = self._day_sent(segment, field)
@@ -88,7 +90,7 @@ class Hl7Converter:
             elif event in _ACTIONS:
                 records += self._visit(message, group, event, patient.key, version, sent)
         if not records:
-            raise UnusableRow("it has no PID segment")
+            raise UnusableRow(tr("it has no PID segment"))
         return records
 
     def _day_sent(self, segment: Segment, field: int) -> str | None:
@@ -96,7 +98,8 @@ class Hl7Converter:
         try:
             timestamp = segment.timestamp(field)
         except UnusableRow:
-            self._context.tally("message(s) have an impossible time of sending, and give no report date")
+            note = tr_later("{count:,} message(s) have an impossible time of sending, and give no report date")
+            self._context.tally(note)
             return None
         return timestamp and timestamp[:10]
 
@@ -122,7 +125,7 @@ class Hl7Converter:
     def _patient(self, pid: Segment, version: int) -> Patient:
         keys = self._identifiers(pid, 3, 2)
         if not keys:
-            raise UnusableRow("it has no patient identifier, in PID-3")
+            raise UnusableRow(tr("it has no patient identifier, in PID-3"))
         year, month = _birth_year_and_month(pid(7))
         return Patient(keys[0], version, VALID, sex_of(pid(8)), year, month, place_of(pid(11, 3).strip('"')))
 
@@ -131,12 +134,13 @@ class Hl7Converter:
         for mrg in _named(group, "MRG"):
             former += self._identifiers(mrg, 1, 4)[:1]
         if not former:
-            raise UnusableRow("it has no former patient identifier, in MRG-1")
+            raise UnusableRow(tr("it has no former patient identifier, in MRG-1"))
         return [Alias(key, patient) for key in former if key != patient]
 
     def _visit_key(self, message: Message, pid: Segment, pv1: Segment, patient: int) -> int:
         """Visit numbers are only unique within the hospital that sends them."""
         number = pv1(19).strip('"') or pid(18).strip('"')
+        # Not translated: it is part of a stored key.
         return self._key("visit", message.header(4), number) if number else self._key("visits of", str(patient))
 
     def _visit(
@@ -148,7 +152,7 @@ class Hl7Converter:
         if action == visits.UPDATE and not _describes_visit(pv1):
             return []
         if not any(pv1.fields[1:]):
-            raise UnusableRow("it has no PV1 segment")
+            raise UnusableRow(tr("it has no PV1 segment"))
         admitted = pv1.timestamp(44)
         discharged = pv1.timestamp(45)
         if admitted:
@@ -156,7 +160,7 @@ class Hl7Converter:
         stated = {visits.ADMIT: admitted, visits.DISCHARGE: discharged}.get(action)
         happened = stated or evn.timestamp(6) or evn.timestamp(2) or message.header.timestamp(7)
         if action == visits.ADMIT and not admitted:
-            self._context.tally("admission(s) have no PV1-44, and take the time of the event")
+            self._context.tally(tr_later("{count:,} admission(s) have no PV1-44, and take the time of the event"))
         if action == visits.UPDATE and pv1(45) == NULL:
             action = visits.CANCEL_DISCHARGE
         kind = _PATIENT_CLASSES.get(pv1(2), _KIND_BY_EVENT.get(event))
@@ -174,7 +178,7 @@ class Hl7Converter:
         segments = _named(group, "DG1")
         diagnoses = [self._diagnosis(dg1) for dg1 in segments if dg1(3)]
         if len(diagnoses) < len(segments):
-            self._context.tally("message(s) have a diagnosis with no code, which is not kept")
+            self._context.tally(tr_later("{count:,} message(s) have a diagnosis with no code, which is not kept"))
         return json.dumps(diagnoses) if diagnoses else None
 
     @staticmethod
@@ -191,7 +195,7 @@ class Hl7Converter:
         visit = self._visit_key(message, group[0], pv1, patient) if pv1(19) else None
         starts = [i for i, segment in enumerate(group) if segment.name == "OBR"]
         if not starts:
-            raise UnusableRow("it has no OBR segment")
+            raise UnusableRow(tr("it has no OBR segment"))
         for start, end in zip(starts, [*starts[1:], len(group)], strict=True):
             obr, *rest = group[start:end]
             observations, specimen = _observations_and_specimen(rest)
@@ -201,13 +205,16 @@ class Hl7Converter:
                 day = collected or obx.timestamp(14) or obr.timestamp(22) or message.header.timestamp(7)
                 codes = _codes(obx, 3)
                 if not any(codes):
-                    raise UnusableRow("one of its results has no code, in OBX-3")
+                    raise UnusableRow(tr("one of its results has no code, in OBX-3"))
                 order = obr(3) or obr(2) or str((patient, day, obr(4)))
                 test = (obx(3), obx(4))
                 seen.append(test)
                 key = self._key("result", message.header(4), order, *test, str(seen.count(test)))
                 if obx(11) in _NO_RESULT or obr(25) == "X":
-                    self._context.tally("result(s) are pending, cancelled or entered in error, and are not counted")
+                    note = tr_later(
+                        "{count:,} result(s) are pending, cancelled or entered in error, and are not counted"
+                    )
+                    self._context.tally(note)
                     yield LabResult(key, version, VOID)
                 elif obx(11) != "U" or obx(5):  # U only makes the result that is already here final.
                     result = LabResult(key, version, VALID, day and day[:10], *codes, patient, visit)
@@ -262,7 +269,7 @@ def _time_of_sending(message: Message) -> tuple[Segment, int]:
     evn = message.first("EVN")
     if evn(2):
         return evn, 2
-    raise UnusableRow("it has no time of sending, in MSH-7")
+    raise UnusableRow(tr("it has no time of sending, in MSH-7"))
 
 
 def _birth_year_and_month(text: str) -> tuple[int | None, int | None]:

@@ -8,6 +8,7 @@ import secrets
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
+from surto.language.text import tr
 from surto_intake.values import UnusableRow, checked_timestamp
 
 # A field that holds only this is to be erased. An empty one leaves things as they are.
@@ -76,7 +77,7 @@ class Segment:
             year, month, day, hour, minute, second = (int(part or 0) for part in parts.groups()[:6])
             local = datetime(year, month, day, hour, minute, second, int(float(parts[7] or 0) * 1e6))
         except ValueError:
-            raise UnusableRow(f"its {self.name}-{field} is not a date with a day") from None
+            raise UnusableRow(tr("its {what} is not a date with a day", what=f"{self.name}-{field}")) from None
         if not parts[8]:
             return local, timedelta()
         sign = parts[8][0]
@@ -90,7 +91,7 @@ class Message:
         header = lines[0]
         self.separators = header[3:8]
         if not header.startswith("MSH") or len(set(self.separators)) < 5 or any(map(str.isalnum, self.separators)):
-            raise UnusableRow("it does not start with an MSH segment and its separators")
+            raise UnusableRow(tr("it does not start with an MSH segment and its separators"))
         self.segments = [Segment(line, self.separators) for line in lines]
         self.header = self.segments[0]
 

@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.tables.dates import DAY_FIRST
 from surto_intake.context import ImportContext
 from surto_intake.date_reader import DateReader
@@ -36,7 +37,7 @@ def read_infodengue(context: ImportContext, table: Table, values: Fields, name: 
         sunday = _week_start(row, date_reader)
         place = place_of(values.get("place") or row["town"] or _town_in_id(row["id"]))
         if place is None:
-            raise ScenarioError("it does not show its town; give place under values in a map")
+            raise ScenarioError(tr("it does not show its town; give place under values in a map"))
         version = int(row["model"].replace("-", "")) if re.fullmatch(r"\d{4}-\d\d-\d\d", row["model"]) else NO_VERSION
         key = context.key("infodengue", str(codes), place, sunday)
         cases = count_of(row["cases"], "casos")

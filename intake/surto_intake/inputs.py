@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from surto import limits
 from surto.errors import ScenarioError, quote
+from surto.language.text import located, tr
 from surto.tables.cells import ZIP_SIGNATURE
 from surto.tables.text import GZIP_SIGNATURE, declared_encoding, decode
 from surto.v1.hospital_service_pb2 import ImportFile
@@ -76,7 +77,8 @@ class Input:
         with self.text(encoding) as file:
             for number, line in enumerate(iter(partial(file.readline, limits.RECORD_BYTES), ""), 1):
                 if len(line) == limits.RECORD_BYTES:
-                    raise ScenarioError(f"line {number} is over the limit of {limits.RECORD_BYTES // 2**20} MB")
+                    limit = limits.RECORD_BYTES // 2**20
+                    raise ScenarioError(tr("line {number} is over the limit of {limit} MB", number=number, limit=limit))
                 yield line
 
 
@@ -86,11 +88,11 @@ def about(subject: str) -> Iterator[None]:
     try:
         yield
     except ScenarioError as error:
-        raise type(error)(f"{subject}: {error.problem}", error.place) from None
+        raise type(error)(located(subject, error.problem), error.place) from None
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError):
-        raise ScenarioError(f"{subject}: it is a damaged or incomplete archive; get it again") from None
+        raise ScenarioError(located(subject, tr("it is a damaged or incomplete archive; get it again"))) from None
     except UnicodeError:
-        raise ScenarioError(f"{subject}: it is not valid in its encoding; save it as UTF-8") from None
+        raise ScenarioError(located(subject, tr("it is not valid in its encoding; save it as UTF-8"))) from None
 
 
 class _SizeLimitedStream(io.RawIOBase):
@@ -110,7 +112,7 @@ class _SizeLimitedStream(io.RawIOBase):
         return int(self._inner.seek(offset, whence))
 
     def readinto(self, buffer: Any) -> int:
-        limits.require_within(self._inner.tell(), limits.IMPORT_BYTES, "unpacked bytes", "")
+        limits.require_within(self._inner.tell(), limits.IMPORT_BYTES, tr("unpacked bytes"), "")
         return int(self._inner.readinto(buffer))
 
     def close(self) -> None:
@@ -129,7 +131,7 @@ def unpacked(source: Input, stack: contextlib.ExitStack, depth: int = 0) -> list
         is_zip_of_files = archive is not None and "xl/workbook.xml" not in archive.namelist()
         if not (is_gzip or is_zip_of_files):
             return [source]
-        limits.require_within(depth + 1, _MAX_NESTED_ARCHIVES, "archives inside one another", "")
+        limits.require_within(depth + 1, _MAX_NESTED_ARCHIVES, tr("archives inside one another"), "")
         inner = _members(source, archive) if archive else [_gunzipped(source)]
     return [each for member in inner for each in unpacked(member, stack, depth + 1)]
 
@@ -144,14 +146,15 @@ def _gunzipped(source: Input) -> Input:
 
 def _members(source: Input, archive: zipfile.ZipFile) -> list[Input]:
     entries = [entry for entry in archive.infolist() if not entry.is_dir() and not is_hidden(entry.filename)]
-    limits.require_within(len(entries), limits.IMPORT_FILES, "files", "")
-    limits.require_within(sum(entry.file_size for entry in entries), limits.IMPORT_BYTES, "unpacked bytes", "")
+    limits.require_within(len(entries), limits.IMPORT_FILES, tr("files"), "")
+    limits.require_within(sum(entry.file_size for entry in entries), limits.IMPORT_BYTES, tr("unpacked bytes"), "")
     if any(entry.flag_bits & _ZIP_ENCRYPTED_FLAG or entry.compress_type not in _ZIP_COMPRESSIONS for entry in entries):
-        raise ScenarioError("it has a password, or an unusual compression; unpack it first")
-    return [
-        Input(f"{source.label}, part {i}", PurePosixPath(entry.filename).name, partial(archive.open, entry), found=True)
-        for i, entry in enumerate(sorted(entries, key=lambda entry: entry.filename), 1)
-    ]
+        raise ScenarioError(tr("it has a password, or an unusual compression; unpack it first"))
+    members = []
+    for i, entry in enumerate(sorted(entries, key=lambda entry: entry.filename), 1):
+        label = tr("{file}, part {number}", file=source.label, number=i)
+        members.append(Input(label, PurePosixPath(entry.filename).name, partial(archive.open, entry), found=True))
+    return members
 
 
 def is_hidden(path: str) -> bool:
@@ -219,11 +222,12 @@ def list_files(paths: Iterable[str | os.PathLike[str]], but: Path | None = None)
     listed = []
     for path in map(Path, paths):
         if not path.exists():
-            raise ScenarioError(f"there is no file {quote(path, 200)}; check its path")
+            raise ScenarioError(tr("there is no file {path}; check its path", path=quote(path, 200)))
         files = _files_under(path, but) if path.is_dir() else [path]
         for file in files:
             if not file.is_file() or not os.access(file, os.R_OK):
-                raise ScenarioError(f"cannot read {quote(file, 200)}; it must be an ordinary file that you may open")
+                problem = tr("cannot read {file}; it must be an ordinary file that you may open", file=quote(file, 200))
+                raise ScenarioError(problem)
             name = file.name.encode(errors="replace").decode()
             listed.append((file, ImportFile(name=name, size=file.stat().st_size, found=path.is_dir())))
     return listed
@@ -239,7 +243,7 @@ def metered(files: Sequence[ImportFile], paths: Sequence[str | int]) -> tuple[li
     meter = ProgressMeter(sum(file.size for file in files))
     starts = accumulate((file.size for file in files), initial=0)
     inputs = [
-        Input(f"file {i}", file.name, partial(meter.open, path, before, file.size), file.found)
+        Input(tr("file {number}", number=i), file.name, partial(meter.open, path, before, file.size), file.found)
         for i, (file, path, before) in enumerate(zip(files, paths, starts, strict=False), 1)
     ]
     return inputs, meter

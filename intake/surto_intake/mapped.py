@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from datetime import date
 
+from surto.language.text import tr, tr_context, tr_later
 from surto.tables.cells import tidy
 from surto.tables.layout import normalise
 from surto.v1.column_map_pb2 import TableMap
+from surto_intake import field_names
 from surto_intake.column_map import ROLES, kind_of
 from surto_intake.context import ImportContext, Numbering
 from surto_intake.date_reader import DateReader
@@ -47,16 +49,24 @@ from surto_intake.values import (
 )
 
 # The usual words of a status, in English and Portuguese. Any other word confirms a case.
-_DISCARDED = (
+_DISCARDED = (  # Not translated: these are looked for in files.
     *("discarded", "not a case", "refuted", "ruled out", "cancelled", "entered-in-error", "entered in error"),
     *("descartado", "descartada", "cancelado", "cancelada", "excluido"),
 )
+# Not translated: these are looked for in files.
 _SUSPECTED = ("suspected", "suspect", "probable", "possible", "suspeito", "suspeita", "provavel", "em investigacao")
-_ENCOUNTER_KINDS = {
+_ENCOUNTER_KINDS = {  # Not translated: these are looked for in files.
     **dict.fromkeys(["", "i", "imp", "inpatient", "internacao", "internado", "snf"], INPATIENT),
     **dict.fromkeys(["e", "emer", "emergency", "emergencia", "urgencia", "pronto socorro"], EMERGENCY),
     **dict.fromkeys(["o", "amb", "outpatient", "ambulatory", "ambulatorio", "ambulatorial"], OUTPATIENT),
 }
+# The tallies of counts that are about the same subject, and what such counts share.
+_ADDED = tr_later("{count:,} row(s) share their {shared} with an earlier one, and are added to it")
+_SUPERSEDED = tr_later(
+    "{count:,} row(s) share their {shared} with an earlier one, and only the last to be updated counts"
+)
+_SAME_COUNT = tr("date, code and place")
+_SAME_WARD = tr_context("filter", "ward")
 _DATE_ROLES = ("date", "admitted", "discharged", "birth_date", "updated")
 _ALL_ROLES = {role for needed, optional in ROLES.values() for role in (*needed, *optional)}
 
@@ -98,7 +108,9 @@ class _MappedRows:
         date_headings = [headings[role] for role in _DATE_ROLES if role in headings]
         spare = [headings["reported"]] if self._has_report_column else []
         self._dates = DateReader(table, date_headings, spare=spare)
-        self._reports = ReportDates(context, self._dates, "report date", "are kept without it", is_strict=not is_guess)
+        self._reports = ReportDates(
+            context, self._dates, tr("report date"), tr("are kept without it"), is_strict=not is_guess
+        )
 
         self._statuses = dict.fromkeys(map(normalise, entry.suspected or _SUSPECTED), SUSPECTED)
         self._statuses |= dict.fromkeys(map(normalise, entry.discarded or _DISCARDED), DISCARDED)
@@ -107,7 +119,7 @@ class _MappedRows:
     def convert(self, cells: list[str]) -> list[Record]:
         """A row's records. Their version is its time of update, as the number YYYYMMDDHHMMSS."""
         row = self._pick(cells) | self._fixed
-        updated = row["updated"] and self._dates.optional(row["updated"], "time of update")
+        updated = row["updated"] and self._dates.optional(row["updated"], field_names.UPDATE_TIME)
         version = int("".join(filter(str.isdigit, updated))) if updated else NO_VERSION
         return self._convert_kind(row, cells, version)
 
@@ -118,17 +130,21 @@ class _MappedRows:
         self._context.has_rows_without_id = True
         content = (tidy(cells[i]) if i < len(cells) else "" for i in self._key_columns)
         key, earlier = self._number(self._kind, *filter(None, content), *self._key_values)
+        if earlier and self._entry.drop_duplicates:
+            self._context.tally(tr_later("{count:,} row(s) are the same as an earlier one, and are counted once"))
+            return None
         if earlier:
-            outcome = "counted once" if self._entry.drop_duplicates else "counted too; drop_duplicates would drop them"
-            self._context.tally(f"row(s) are the same as an earlier one, and are {outcome}")
-        return None if earlier and self._entry.drop_duplicates else key
+            note = tr_later(
+                "{count:,} row(s) are the same as an earlier one, and are counted too; drop_duplicates would drop them"
+            )
+            self._context.tally(note)
+        return key
 
     def _summed_key(self, version: int, shared: str, subject: str) -> int:
         """The key of a count. Rows about one subject add up, unless a time of update makes them versions of one."""
         key, earlier = self._number(self._kind, subject)
         if earlier:
-            outcome = "are added to it" if version == NO_VERSION else "only the last to be updated counts"
-            self._context.tally(f"row(s) share their {shared} with an earlier one, and {outcome}")
+            self._context.tally(_ADDED if version == NO_VERSION else _SUPERSEDED, shared=shared)
         return key if version == NO_VERSION else self._context.key(self._kind, subject)
 
     def _reported(self, row: Fields, own_day: str | None) -> str | None:
@@ -141,23 +157,28 @@ class _MappedRows:
             self._seen_statuses[text] = self._statuses.get(normalise(identifier(text, "status")), CONFIRMED)
         status = self._seen_statuses[text]
         if status == DISCARDED:
-            self._context.tally("row(s) are discarded or cancelled, and are not counted")
+            self._context.tally(tr_later("{count:,} row(s) are discarded or cancelled, and are not counted"))
         return status
 
     def _patient_key(self, row: Fields, is_needed: bool = False) -> int | None:
         if is_needed and not row["patient"]:
-            raise UnusableRow("its patient is missing")
-        name = identifier(row["patient"], "patient")
+            raise UnusableRow(tr("its {what} is missing", what=field_names.PATIENT))
+        name = identifier(row["patient"], field_names.PATIENT)
         return self._context.key.patient(name, self._entry.patient_system) if name else None
 
     def _encounter_key(self, row: Fields) -> int | None:
-        return self._context.key("encounters", identifier(row["encounter"], "encounter")) if row["encounter"] else None
+        return (
+            self._context.key("encounters", identifier(row["encounter"], field_names.ENCOUNTER))
+            if row["encounter"]
+            else None
+        )
 
     def _birth_date(self, row: Fields) -> str | None:
         try:
-            return self._dates.optional(row["birth_date"], "birth date")
+            return self._dates.optional(row["birth_date"], field_names.BIRTH_DATE)
         except UnusableRow:
-            self._context.tally("row(s) have a birth date that cannot be read, and are kept without it")
+            note = tr_later("{count:,} row(s) have a birth date that cannot be read, and are kept without it")
+            self._context.tally(note)
             return None
 
     def _person(self, row: Fields, key: int, version: int, born: str | None) -> Patient:
@@ -166,8 +187,8 @@ class _MappedRows:
         return Patient(key, version, VALID, sex_of(row["sex"]), year, month, place_of(row["place"]))
 
     def _span(self, row: Fields) -> tuple[str, str | None]:
-        started = self._dates.required(row["admitted"], "admission")
-        return started, checked_end(started, self._dates.optional(row["discharged"], "discharge"))
+        started = self._dates.required(row["admitted"], field_names.ADMISSION)
+        return started, checked_end(started, self._dates.optional(row["discharged"], field_names.DISCHARGE))
 
     def _admission(self, row: Fields, encounter: Encounter) -> list[Record]:
         """An encounter, with a stay for the whole of it if the row names a ward."""
@@ -188,7 +209,7 @@ class _MappedRows:
             is_before_birthday = day[5:] < born[5:10]
             return years - 1 if is_before_birthday else years
         if row["age"]:
-            self._context.tally("row(s) have an age that cannot be read, and are kept without it")
+            self._context.tally(tr_later("{count:,} row(s) have an age that cannot be read, and are kept without it"))
         return None
 
     def _patients(self, row: Fields, cells: list[str], version: int) -> list[Record]:
@@ -197,7 +218,7 @@ class _MappedRows:
     def _cases(self, row: Fields, cells: list[str], version: int) -> list[Record]:
         status = self._status(row["status"])
         context = self._context
-        day = None if status == DISCARDED else self._dates.required(row["date"], "date")[:10]
+        day = None if status == DISCARDED else self._dates.required(row["date"], field_names.DATE)[:10]
         patient = self._patient_key(row)
         codes = codes_of(row["code"])
         born = self._birth_date(row)
@@ -217,8 +238,11 @@ class _MappedRows:
             try:
                 started, ended = self._span(row)
             except UnusableRow:
-                problem = "impossible dates of admission or discharge"
-                context.tally(f"case(s) have {problem}, and count as cases but not in beds")
+                note = tr_later(
+                    "{count:,} case(s) have impossible dates of admission or discharge,"
+                    " and count as cases but not in beds"
+                )
+                context.tally(note)
             else:
                 records += self._admission(row, admission._replace(started=started, ended=ended, reported=reported))
                 encounter = admission.key
@@ -250,7 +274,10 @@ class _MappedRows:
         if self._status(row["status"]) == DISCARDED:
             return [Encounter(key, version, HOSPITAL, VOID)]
         if normalise(row["kind"]) not in _ENCOUNTER_KINDS:
-            self._context.tally("row(s) have a kind that is not inpatient, emergency or outpatient, and take no bed")
+            note = tr_later(
+                "{count:,} row(s) have a kind that is not inpatient, emergency or outpatient, and take no bed"
+            )
+            self._context.tally(note)
         kind = _ENCOUNTER_KINDS.get(normalise(row["kind"]), OUTPATIENT)
         facility = self._context.facility(row["facility"])
         patient = self._patient_key(row)
@@ -264,7 +291,7 @@ class _MappedRows:
         started, ended = self._span(row)
         ward = self._context.ward(row["facility"], row["ward"])
         if ward is None:
-            raise UnusableRow("its ward is missing")
+            raise UnusableRow(tr("its {what} is missing", what=field_names.WARD))
         # Nobody starts two stays at once, so a later export that adds the end finds the same stay.
         key = self._context.key("stays", identifier(row["id"], "id") or str((patient, ward, started)))
         return [Stay(key, version, patient, self._encounter_key(row), ward, started, ended)]
@@ -277,28 +304,31 @@ class _MappedRows:
             return [LabResult(key, version, VOID)]
         codes = codes_of(row["code"])
         if not any(codes):
-            raise UnusableRow("its code is missing")
-        day = self._dates.required(row["date"], "date")[:10]
+            raise UnusableRow(tr("its {what} is missing", what=field_names.CODE))
+        day = self._dates.required(row["date"], field_names.DATE)[:10]
         positive, _ = outcome_of([row["result"]], found=None, is_abnormal=False)
         if positive is None:
-            self._context.tally("result(s) are neither positive nor negative")
+            self._context.tally(tr_later("{count:,} result(s) are neither positive nor negative"))
         patient = self._patient_key(row, is_needed=True)
         result = LabResult(key, version, VALID, day, *codes, patient, self._encounter_key(row), positive)
         return [result.reported_on(self._reported(row, day))]
 
     def _daily_counts(self, row: Fields, cells: list[str], version: int, days: int = 1) -> list[Record]:
-        day = date.fromisoformat(self._dates.required(row["date"], "date")[:10])
+        day = date.fromisoformat(self._dates.required(row["date"], field_names.DATE)[:10])
         if days == 7 and day != sunday_of(day):
-            self._context.tally("week(s) are not dated on a Sunday, and go to the epidemiological week of their date")
+            note = tr_later(
+                "{count:,} week(s) are not dated on a Sunday, and go to the epidemiological week of their date"
+            )
+            self._context.tally(note)
             day = sunday_of(day)
         codes = codes_of(row["code"])
         place = place_of(row["place"])
         subject = str((day, codes, place, row["facility"]))
-        key = self._summed_key(version, "date, code and place", subject)
+        key = self._summed_key(version, _SAME_COUNT, subject)
         reported = self._reported(row, str(day))
         cell = None
         if version != NO_VERSION:
-            updated = self._dates.required(row["updated"], "time of update")[:10]
+            updated = self._dates.required(row["updated"], field_names.UPDATE_TIME)[:10]
             reported = max(updated, reported or updated)
         elif self._has_report_column:
             # A reporting triangle, in which a negative count is a correction.
@@ -308,9 +338,9 @@ class _MappedRows:
         # A count that cannot be read is stored as unknown, so that its day is not taken for a zero.
         read_count = count_of if cell is None else change_of
         try:
-            return [gap._replace(cases=read_count(row["count"], "count"))]
-        except UnusableRow as reason:
-            raise UnusableRow(str(reason), [gap]) from None
+            return [gap._replace(cases=read_count(row["count"], field_names.COUNT))]
+        except UnusableRow as error:
+            raise UnusableRow(error.reason, [gap]) from None
 
     def _weekly_counts(self, row: Fields, cells: list[str], version: int) -> list[Record]:
         return self._daily_counts(row, cells, version, days=7)
@@ -318,6 +348,8 @@ class _MappedRows:
     def _beds(self, row: Fields, cells: list[str], version: int) -> list[Record]:
         ward = self._context.ward(row["facility"], row["ward"])
         if ward is None:
-            raise UnusableRow("its ward is missing")
-        key = self._summed_key(version, "ward", str(ward))
-        return [Beds(key, version, self._context.facility(row["facility"]), ward, count_of(row["count"], "count"))]
+            raise UnusableRow(tr("its {what} is missing", what=field_names.WARD))
+        key = self._summed_key(version, _SAME_WARD, str(ward))
+        return [
+            Beds(key, version, self._context.facility(row["facility"]), ward, count_of(row["count"], field_names.COUNT))
+        ]

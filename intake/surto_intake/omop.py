@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 from surto.errors import ScenarioError
+from surto.language.text import tr, tr_later
 from surto_intake.context import ImportContext
 from surto_intake.date_reader import DateReader
 from surto_intake.records import (
@@ -102,7 +103,7 @@ class OmopReader:
         headings = ("concept_id", "concept_code", "vocabulary_id", "concept_name")
         missing = [heading for heading in headings if not table.has(heading)]
         if missing:
-            raise ScenarioError(f"OMOP's table concept needs the column {missing[0]}")
+            raise ScenarioError(tr("OMOP's table concept needs the column {name}", name=missing[0]))
         indexes = [table.index_of(heading) for heading in headings]
         id_index = indexes[0]
         last_index = max(indexes)
@@ -123,7 +124,7 @@ class OmopReader:
     def _required_key(self, row: "_Row", name: str) -> int:
         key = self._optional_key(row, name)
         if key is None:
-            raise UnusableRow(f"its {name}_id is missing")
+            raise UnusableRow(tr("its {what} is missing", what=f"{name}_id"))
         return key
 
     def _optional_key(self, row: "_Row", name: str) -> int | None:
@@ -167,7 +168,7 @@ class OmopReader:
         ward = self._optional_key(row, "care_site")
         is_icu = row["visit_detail_concept_id"] == _INTENSIVE_CARE
         if ward is None and not is_icu:
-            self._context.tally("visit detail(s) have no care site, so they give no ward stay")
+            self._context.tally(tr_later("{count:,} visit detail(s) have no care site, so they give no ward stay"))
             return []
         code = label(row["care_site_id"]) or "ICU"
         ward = ward or self._key("omop", "icu")
@@ -240,7 +241,7 @@ class _Row:
         """The timestamp in the columns `stem`_date and `stem`_datetime, which must have one."""
         timestamp = self._timestamp(stem)
         if timestamp is None:
-            raise UnusableRow(f"its {stem}_date is missing")
+            raise UnusableRow(tr("its {what} is missing", what=f"{stem}_date"))
         return timestamp
 
     def span(self, stem: str) -> tuple[str, str | None]:

@@ -3,6 +3,7 @@
 from datetime import date
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr, tr_later
 from surto_intake.context import ImportContext
 from surto_intake.date_reader import DateReader
 from surto_intake.values import UnusableRow
@@ -16,9 +17,10 @@ def stated_day(text: str, place: str = "map") -> str:
     try:
         day = date.fromisoformat(text)
     except ValueError:
-        raise ScenarioError(f"reported is {quote(text)}, which is not a date; write YYYY-MM-DD", place) from None
+        problem = tr("reported is {text}, which is not a date; write YYYY-MM-DD", text=quote(text))
+        raise ScenarioError(problem, place) from None
     if not is_plausible(day):
-        raise ScenarioError(f"reported is {day}, which is in the future or before 1900", place)
+        raise ScenarioError(tr("reported is {day}, which is in the future or before 1900", day=str(day)), place)
     return day.isoformat()
 
 
@@ -63,8 +65,10 @@ class ReportDates:
         if (date.fromisoformat(own_day) - date.fromisoformat(day)).days > _MAX_DAYS_EARLY:
             self._tally_bad()
             return None
-        self._context.tally(f"row(s) have a {self._name} before their own date, and count as known on that date")
+        note = tr_later("{count:,} row(s) have a {name} before their own date, and count as known on that date")
+        self._context.tally(note, name=self._name)
         return day
 
     def _tally_bad(self) -> None:
-        self._context.tally(f"row(s) have a {self._name} that is unreadable or impossible, and {self._consequence}")
+        note = tr_later("{count:,} row(s) have a {name} that is unreadable or impossible, and {consequence}")
+        self._context.tally(note, name=self._name, consequence=self._consequence)

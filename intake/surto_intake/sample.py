@@ -13,6 +13,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 
 # The beds in each ward.
 WARDS = {"Medicine A": 30, "Medicine B": 30, "Surgery": 24, "Geriatrics": 20, "ICU": 12}
@@ -236,13 +237,15 @@ def write_sample(folder: Path, seed: int) -> list[Path]:
     }
     for name, text in files.items():
         if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
-            raise ScenarioError(f"{quote(folder / name, 200)} is already there, with other content; move it first")
+            problem = tr("{path} is already there, with other content; move it first", path=quote(folder / name, 200))
+            raise ScenarioError(problem)
     (folder / "export").mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_bytes(text.encode())
     return [folder / name for name in files]
 
 
+# Not translated: the sample is the same files in every language.
 _MAP = """\
 # What the columns of the two spreadsheets mean. HL7 needs no map.
 - file: lab.csv
@@ -255,6 +258,7 @@ _MAP = """\
   columns: {ward: ward, count: beds}
   values: {facility: Sample Hospital}
 """
+# Not translated: the sample is the same files in every language.
 _SCENARIO = """\
 name: Whom to vaccinate first
 seed: 1

@@ -11,6 +11,7 @@ from itertools import islice
 
 from surto import limits
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.tables import numbers
 from surto.tables.cells import (
     OLE_SIGNATURE,
@@ -75,9 +76,9 @@ class Sheet:
         wanted = {normalise(heading): heading for heading in headings}
         likeliest = max(self._normalised_head, key=lambda row: len(wanted.keys() & row), default=[])
         missing = next(name for name in wanted if name not in likeliest)
-        problem = f"it has no column {quote(wanted[missing])}"
+        problem = tr("it has no column {name}", name=quote(wanted[missing]))
         close = difflib.get_close_matches(missing, likeliest, n=1, cutoff=0.75)
-        return f"{problem}; did you mean {quote(close[0])}?" if close else problem
+        return problem + "; " + tr("did you mean {name}?", name=quote(close[0])) if close else problem
 
 
 class Table:
@@ -102,7 +103,10 @@ class Table:
         found = [i for i, cell in enumerate(self.header) if cell == heading]
         found = found or [i for i, cell in enumerate(self.normalised) if cell == normalise(heading)]
         if len(found) > 1:
-            raise ScenarioError(f"{len(found)} columns are headed {quote(heading)}; rename all but one")
+            problem = tr(
+                "{count} columns are headed {heading}; rename all but one", count=len(found), heading=quote(heading)
+            )
+            raise ScenarioError(problem)
         return found[0]
 
     def rows(self, headings: Iterable[str] | None = None) -> Iterator[Row]:
@@ -129,7 +133,7 @@ class Table:
         def pick(cells: list[str]) -> Fields:
             if len(cells) != width:
                 if any(map(tidy, cells[width:])):
-                    raise UnusableRow("it has more cells than the header; one may hold an unquoted delimiter")
+                    raise UnusableRow(tr("it has more cells than the header; one may hold an unquoted delimiter"))
                 cells = cells + [""] * (width - len(cells))
             fields = blank.copy()
             for role, index in indexes:
@@ -145,7 +149,7 @@ def sheets_of(source: Input, options: ReadOptions) -> list[Sheet]:
     """The ways in which a file could be read: a workbook's sheets, or text's delimiters, the likeliest first."""
     if source.head(8).startswith((ZIP_SIGNATURE, OLE_SIGNATURE)):
         content = source.head(limits.TABLE_BYTES + 1)
-        limits.require_within(len(content), limits.TABLE_BYTES, "bytes of workbook", "", "save it as CSV")
+        limits.require_within(len(content), limits.TABLE_BYTES, tr("bytes of workbook"), "", tr("save it as CSV"))
         candidates = parse_candidates(content, options)
         return [Sheet(partial(_workbook_rows, candidate), options, "row") for candidate in candidates]
     sample = source.head_text(options.encoding)

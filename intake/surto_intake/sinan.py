@@ -3,6 +3,7 @@
 from datetime import date
 from typing import NamedTuple
 
+from surto.language.text import tr, tr_later
 from surto.tables.dates import DAY_FIRST
 from surto.tables.numbers import DASHES
 from surto_intake.context import ImportContext
@@ -72,7 +73,12 @@ def read_sinan(context: ImportContext, table: Table) -> None:
     columns |= roles_named_as_headings("ID_UNIDADE", "CS_SEXO", "NU_IDADE_N", "CLASSI_FIN", "DT_DIGITA")
     if not table.has("DT_SIN_PRI"):
         columns["DT_SIN_PRI"] = "DT_DIAG" if table.has("DT_DIAG") else "DT_NOTIFIC"
-        context.note(f"{context.where} has no DT_SIN_PRI, so its cases are dated by {columns['DT_SIN_PRI']}")
+        note = tr(
+            "{where} has no DT_SIN_PRI, so its cases are dated by {column}",
+            where=context.where,
+            column=columns["DT_SIN_PRI"],
+        )
+        context.note(note)
     date_reader = DateReader(table, ["DT_NOTIFIC", columns["DT_SIN_PRI"]], DAY_FIRST)
     entry_dates = _entry_dates(context, date_reader)
     context.has_rows_without_id |= not table.has("NU_NOTIFIC")
@@ -80,7 +86,7 @@ def read_sinan(context: ImportContext, table: Table) -> None:
     def convert(row: Fields) -> list[Record]:
         disease = codes_of(row["ID_AGRAVO"]).icd10
         if not disease:
-            raise UnusableRow("its ID_AGRAVO is not an ICD-10 code")
+            raise UnusableRow(tr("its ID_AGRAVO is not an ICD-10 code"))
         onset, notified = _onset_and_notification(row, date_reader, is_chronic=disease.startswith(_CHRONIC))
         status, final_code = _classify(context, disease, coded_number(row["CLASSI_FIN"]))
         # The first of its four digits is the unit.
@@ -120,11 +126,14 @@ def _classify(context: ImportContext, disease: str, final_class: int | None) -> 
     """A case's status and its final ICD-10 code, from the disease that was notified and its CLASSI_FIN."""
     family = next((start for start in _CLASSES if disease.startswith(start)), "")
     if not family and final_class is not None:
-        context.note(f"for {disease}, CLASSI_FIN was read as on the general form: 1 confirmed, 2 discarded")
+        note = tr(
+            "for {disease}, CLASSI_FIN was read as on the general form: 1 confirmed, 2 discarded", disease=disease
+        )
+        context.note(note)
     classes = _CLASSES.get(family, _GENERAL_FORM)
     final_code = _RECLASSIFIED.get((family, final_class or 0), disease)
     if final_class in classes.discard:
-        context.tally("case(s) are discarded, and are not counted")
+        context.tally(tr_later("{count:,} case(s) are discarded, and are not counted"))
         return DISCARDED, final_code
     status = CONFIRMED if final_class in classes.confirm else SUSPECTED
     return status, final_code
@@ -171,7 +180,10 @@ def read_sivep(context: ImportContext, table: Table) -> None:
         try:
             return [case, *admission(row, case, unit, onset)]
         except UnusableRow:
-            context.tally("case(s) have impossible dates of admission or discharge, and count as cases but not in beds")
+            note = tr_later(
+                "{count:,} case(s) have impossible dates of admission or discharge, and count as cases but not in beds"
+            )
+            context.tally(note)
             return [case]
 
     def admission(row: Fields, case: Diagnosis, unit: str, onset: str) -> list[Record]:
@@ -217,14 +229,14 @@ def _onset_and_notification(row: Fields, date_reader: DateReader, is_chronic: bo
     onset = date_reader.required(row["DT_SIN_PRI"], "DT_SIN_PRI")[:10]
     notified = (date_reader.optional(row["DT_NOTIFIC"], "DT_NOTIFIC") or onset)[:10]
     if onset > notified:
-        raise UnusableRow("its onset is after its notification")
+        raise UnusableRow(tr("its onset is after its notification"))
     if _days_between(onset, notified) > _LONGEST_DELAY and not is_chronic:
-        raise UnusableRow("its onset is more than a year before its notification")
+        raise UnusableRow(tr("its onset is more than a year before its notification"))
     return onset, notified
 
 
 def _entry_dates(context: ImportContext, date_reader: DateReader) -> ReportDates:
-    return ReportDates(context, date_reader, "DT_DIGITA", "count as known from DT_NOTIFIC")
+    return ReportDates(context, date_reader, "DT_DIGITA", tr("count as known from DT_NOTIFIC"))
 
 
 def _report_date(row: Fields, entry_dates: ReportDates, onset: str, notified: str) -> str | None:

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 
 from surto.errors import ScenarioError
+from surto.language.text import located, tr, tr_later
 from surto.tables.cells import tidy
 from surto.tables.layout import normalise
+from surto_intake import field_names
 from surto_intake.context import ImportContext
 from surto_intake.diseases import export_disease
 from surto_intake.export_dates import tabnet_dates
@@ -62,8 +64,8 @@ class _Export:
         self._period = values.get("year") or (period[1].strip() if period else "")
         other_axis = table.normalised[0] if self._has_weeks_across else titles.partition(" por ")[2]
         if self._has_weeks_across and not _PLACE_OR_YEAR_AXIS.match(other_axis):
-            problem = "it is a TabNet table whose rows are not places"
-            raise ScenarioError(f"{problem}; export it with a row for each Município")
+            problem = tr("it is a TabNet table whose rows are not places; export it with a row for each Município")
+            raise ScenarioError(problem)
         self._has_places = self._has_weeks_across or bool(_BASIS.search(other_axis))
         self._source = _source_name(other_axis, f"{titles} {table.normalised[0]}")
         disease = normalise(table.titles[0]).partition(" - ")[0][:60] if table.titles else ""
@@ -87,8 +89,8 @@ class _Export:
         is_year = bool(_YEAR.fullmatch(name))
         year = name if is_year else self._period
         if not _YEAR.fullmatch(year):
-            advice = "export a year at a time, or give year under values in a map"
-            raise ScenarioError(f"its Período is not one year; {advice}")
+            advice = tr("export a year at a time, or give year under values in a map")
+            raise ScenarioError(tr("its Período is not one year; {advice}", advice=advice))
         if self._has_places and not is_year:
             place = _place(name)
             subject = place or name
@@ -118,11 +120,12 @@ class _Export:
         counts = dict.fromkeys(sundays, 0)
         for label, week, cell in zip(self._labels, self._weeks, cells, strict=False):
             if week in sundays:
-                counts[week] += count_of(cell, "count")
+                counts[week] += count_of(cell, field_names.COUNT)
             elif normalise(label) != "total" and cell:
-                cases = count_of(cell, "count")
+                cases = count_of(cell, field_names.COUNT)
                 if cases:
-                    self._context.tally("case(s) have no week of the file's year, and are not counted", cases)
+                    note = tr_later("{count:,} case(s) have no week of the file's year, and are not counted")
+                    self._context.tally(note, cases)
         return counts
 
 
@@ -153,7 +156,7 @@ def _place(label: str) -> str | None:
     unknown_town = re.search(r"ignorado - ([a-z]{2})$", normalise(label))
     if unknown_town and unknown_town[1] in _STATE_CODES:
         return f"{_STATE_CODES[unknown_town[1]]}0000"
-    if re.match(r"ign|em branco", normalise(label)):
+    if re.match(r"ign|em branco", normalise(label)):  # Not translated: it is looked for in files.
         return None
     return place_of(label)
 
@@ -177,21 +180,26 @@ def _checked_rows(context: ImportContext, table: Table) -> Iterator[Row]:
             continue
         counts = _checked_counts(cells[1:], width - 1, has_total_column)
         if counts is None:
-            raise ScenarioError(f"the counts on line {line} are cut off or do not add up; export it again")
+            problem = tr("the counts on line {line} are cut off or do not add up; export it again", line=line)
+            raise ScenarioError(problem)
         if normalise(cells[0]) == "total":
             if counts[-1] != total_so_far:
-                mismatch = f"its rows add up to {total_so_far:,} cases, but its Total is {counts[-1]:,}"
-                context.note(f"{context.where}: {mismatch}")
+                mismatch = tr(
+                    "its rows add up to {cases:,} cases, but its Total is {total:,}",
+                    cases=total_so_far,
+                    total=counts[-1],
+                )
+                context.note(located(context.where, mismatch))
             return
         total_so_far += counts[-1]
         yield line, [cells[0], *map(str, counts)]
-    context.note(f"{context.where} has no Total row, so it may be cut off")
+    context.note(tr("{where} has no Total row, so it may be cut off", where=context.where))
 
 
 def _checked_counts(cells: list[str], expected: int, has_total: bool) -> list[int] | None:
     """A row's counts, or None if one is bad, there are too few, or they do not add up to the last."""
     try:
-        counts = [count_of(cell, "count") if cell else 0 for cell in cells]
+        counts = [count_of(cell, field_names.COUNT) if cell else 0 for cell in cells]
     except UnusableRow:
         return None
     if len(counts) < expected or (has_total and sum(counts[:-1]) != counts[-1]):

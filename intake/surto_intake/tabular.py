@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from surto.language.text import tr_later
 from surto_intake.context import ImportContext
 from surto_intake.records import Record
 from surto_intake.sheets import Fields, Table
@@ -35,7 +36,7 @@ def take_cells(
         except UnusableRow:
             if not table.is_non_data_row(cells):
                 raise
-        context.tally("row(s) are totals, comments or repeated headers, and were passed over")
+        context.tally(tr_later("{count:,} row(s) are totals, comments or repeated headers, and were passed over"))
         return ()
 
     context.take(table.sheet.unit, table.rows(headings), convert_row)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
+from surto.language.text import tr
 from surto.tables import numbers
 from surto.tables.layout import normalise
+from surto_intake import field_names
 from surto_intake.records import Codes, Record
 
 ICD10 = re.compile(r"[A-Z][0-9][0-9A-Z][0-9A-Z]{0,4}")
@@ -42,6 +44,7 @@ class UnusableRow(Exception):
     def __init__(self, reason: str = "", placeholders: Sequence[Record] = ()) -> None:
         """`placeholders` are stored all the same, to mark the gap that the row leaves."""
         super().__init__(reason)
+        self.reason = reason
         self.placeholders = placeholders
 
 
@@ -56,17 +59,17 @@ def identifier(text: str, what: str) -> str:
     Here and below, `what` names the field in the reason for a rejection.
     """
     if "E+" in text and _ROUNDED_NUMBER.fullmatch(text):
-        raise UnusableRow(f"a spreadsheet has rounded its {what}; export that column as text")
+        raise UnusableRow(tr("a spreadsheet has rounded its {what}; export that column as text", what=what))
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def checked_timestamp(moment: datetime, what: str) -> str:
     """A local time as YYYY-MM-DD HH:MM:SS. Raises Unusable if it is before 1900 or in the future."""
     if moment.year < 1900:
-        raise UnusableRow(f"its {what} is before 1900")
+        raise UnusableRow(tr("its {what} is before 1900", what=what))
     # A day's grace, for time zones.
     if moment.date() > date.today() + timedelta(days=1):
-        raise UnusableRow(f"its {what} is in the future")
+        raise UnusableRow(tr("its {what} is in the future", what=what))
     return moment.replace(tzinfo=None).isoformat(" ", "seconds")
 
 
@@ -81,7 +84,7 @@ def checked_end(started: str, ended: str | None) -> str | None:
     is_same_day = ended == f"{started[:10]} 00:00:00"
     if is_same_day or datetime.fromisoformat(started) - datetime.fromisoformat(ended) <= timedelta(hours=1):
         return started
-    raise UnusableRow("it ends before it starts")
+    raise UnusableRow(tr("it ends before it starts"))
 
 
 def sunday_of(day: date) -> date:
@@ -134,9 +137,11 @@ def count_of(text: str, what: str) -> int:
     """A count of 0 or more, where a dash is 0. Raises Unusable for anything else, an empty cell included."""
     if text in numbers.DASHES:
         return 0
+    if not text:
+        raise UnusableRow(tr("its {what} is missing", what=what))
     digits = text if text.isdigit() else _whole_number_text(text)
     if not re.fullmatch("[0-9]{1,9}", digits):
-        raise UnusableRow(f"its {what} is {'not a whole number of 0 or more' if text else 'missing'}")
+        raise UnusableRow(tr("its {what} is not a whole number of 0 or more", what=what))
     return int(digits)
 
 
@@ -164,7 +169,7 @@ def codes_of(code: str, system: str = "") -> Codes:
 
     `system` is a URI, an HL7 name or an OMOP vocabulary. With none, the code's shape decides.
     """
-    code = identifier(code.strip(), "code")
+    code = identifier(code.strip(), field_names.CODE)
     system = re.sub("[^a-z0-9]", "", system.lower())
     if not code:
         return Codes()

@@ -171,6 +171,7 @@ def replay(events: Sequence[VisitEvent], key: Keys) -> list[Record]:
         visits[-1].apply(event)
     number = events[0].visit
     later_admissions = sum(event.action == ADMIT for event in events[1:])
+    # Not translated: it is part of a stored key.
     keys = [number, *(key("visit again", str(number), str(i)) for i in range(later_admissions))]
     records: list[Record] = []
     for visit, visit_key in zip(visits, keys, strict=False):

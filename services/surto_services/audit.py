@@ -1,5 +1,7 @@
 """How each RPC appears in the audit log, whether a server or a local command makes the call."""
 
+# This file is not translated: the audit log is in English.
+
 from typing import Any
 
 READ = "read"

@@ -13,6 +13,7 @@ from google.protobuf.empty_pb2 import Empty
 
 from surto import limits
 from surto.errors import ScenarioError, SurtoError
+from surto.language.text import tr
 from surto.studies.core.registry import HOSPITAL, IMPORT
 from surto.v1 import hospital_service_pb2 as api
 from surto.v1.hospital_service_pb2_grpc import HospitalServiceServicer
@@ -51,10 +52,10 @@ class HospitalService(HospitalServiceServicer):
     def Import(self, request_iterator: Iterator[api.ImportRequest], context: Context = None) -> Job:
         """Receives an order and then its files' bytes, and queues the job that imports them."""
         if self._submitter is None:
-            raise SurtoError("only a server can queue an import")
+            raise SurtoError(tr("only a server can queue an import"))
         first = next(request_iterator, api.ImportRequest())
         if not first.HasField("order"):
-            raise ScenarioError("the first message must be the order", "order")
+            raise ScenarioError(tr("the first message must be the order"), "order")
         order = first.order
         options = self._submitter.check_options(order)
         check_order(order, self._backend.settings, options["team"])
@@ -62,7 +63,7 @@ class HospitalService(HospitalServiceServicer):
         upload = Upload(self._database, self._secret, job_id)
         try:
             digest = _receive_files(order, request_iterator, upload)
-            name = f"Import into {order.dataset}"
+            name = f"Import into {order.dataset}"  # Not translated: a job has one name, by which it is searched.
             job = NewJob(name, IMPORT, HOSPITAL, shards=1, request_digest=digest, id=job_id, **options)
             return self._submitter.enqueue(job, b"", order.webhook)
         finally:
@@ -90,7 +91,7 @@ class HospitalService(HospitalServiceServicer):
         with self._database.reading() as connection:
             entry = import_log.find(connection, team, request.id)
             page = import_log.list_rejections(connection, entry, request)
-        rejections = [api.Rejection(position=row.position, reason=row.reason) for row in page.rows]
+        rejections = [import_log.rejection_of(row) for row in page.rows]
         return api.ListRejectionsResponse(rejections=rejections, next_page_token=page.next_token)
 
     def GetDataset(self, request: api.GetDatasetRequest, context: Context = None) -> api.Dataset:
@@ -127,7 +128,7 @@ class HospitalService(HospitalServiceServicer):
     def GetSeries(self, request: api.GetSeriesRequest, context: Context = None) -> api.Series:
         """Returns counts of cases, admissions or occupied beds, by day or by week."""
         if request.selection.by not in Interval.values():
-            raise ScenarioError("use day or week", "by")
+            raise ScenarioError(tr("use day or week"), "by")
         team = self._backend.caller.team
         with self._database.snapshot() as connection:
             selection = ResolvedSelection(connection, team, request.selection)
@@ -138,14 +139,14 @@ class HospitalService(HospitalServiceServicer):
     def GetContacts(self, request: api.GetContactsRequest, context: Context = None) -> Network:
         """Returns the network of patients who shared a ward, weighted by their hours together."""
         if request.selection.by:
-            raise ScenarioError("it applies only to a series; remove it", "by")
+            raise ScenarioError(tr("it applies only to a series; remove it"), "by")
         team = self._backend.caller.team
         with self._database.snapshot() as connection:
             return contacts(ResolvedSelection(connection, team, request.selection))
 
     def GetPseudonyms(self, request: api.GetPseudonymsRequest, context: Context = None) -> api.GetPseudonymsResponse:
         """Returns the pseudonyms of patients whose identifiers the caller knows."""
-        limits.require_within(len(request.identifiers), _MAX_IDENTIFIERS, "identifiers", "identifiers")
+        limits.require_within(len(request.identifiers), _MAX_IDENTIFIERS, tr("identifiers"), "identifiers")
         team = self._backend.caller.team
         with self._database.reading() as connection:
             dataset = datasets.find(connection, team, request.dataset)
@@ -163,12 +164,13 @@ def _receive_files(order: api.ImportOrder, requests: Iterator[api.ImportRequest]
     for request in requests:
         remaining -= len(request.content)
         if request.HasField("order") or remaining < 0 or len(request.content) > _MAX_CHUNK_BYTES:
-            problem = "send one order, and then just the bytes that it lists, 4 MB at most at a time"
+            problem = tr("send one order, and then just the bytes that it lists, 4 MB at most at a time")
             raise ScenarioError(problem, "content")
         upload.add(request.content)
         digest.update(request.content)
     if remaining:
-        raise ScenarioError(f"the files ended {remaining:,} bytes short; send them again", "content")
+        problem = tr("the files ended {remaining:,} bytes short; send them again", remaining=remaining)
+        raise ScenarioError(problem, "content")
     return digest.hexdigest()
 
 

@@ -7,7 +7,8 @@ from datetime import UTC
 import grpc
 from google.protobuf.empty_pb2 import Empty
 
-from surto.errors import ScenarioError, quote, remedy
+from surto.errors import ScenarioError, quote, remedy, require_language
+from surto.language.text import tr, tr_later
 from surto.studies.core.registry import IMPORT, QUEUES, STUDIES
 from surto.v1 import job_service_pb2 as api
 from surto.v1.grid_pb2 import Frame
@@ -86,7 +87,7 @@ class JobService(JobServiceServicer):
     def WatchFrames(self, request: api.WatchFramesRequest, context: Context) -> Iterator[Frame]:
         """Streams a grid's stored frames, and then each new one until the job has ended."""
         if request.first < 0:
-            raise ScenarioError(f"{request.first} is negative; frames count from 0", "first")
+            raise ScenarioError(tr("{first} is negative; frames count from 0", first=request.first), "first")
         next_frame = request.first
         # A job that has ended is read in one pass, which does not count towards the limit on watchers.
         has_ended = self._ledger.job(request.id).state in ENDED
@@ -119,18 +120,23 @@ class JobService(JobServiceServicer):
         return Scenario.FromString(self._ledger.scenario(request.id))
 
     def GetResult(self, request: api.GetResultRequest, context: Context) -> Result:
-        """Returns a job's result without the rows of its tables."""
-        return result_message(results.read_outline(self._database, self._ledger.job(request.id)))
+        """Returns a job's result without the rows of its tables, with its warnings in the language asked for."""
+        if request.language:
+            require_language(request.language)
+        job = self._ledger.job(request.id)
+        return result_message(results.read_outline(self._database, job, request.language))
 
     def ListRows(self, request: api.ListRowsRequest, context: Context) -> api.ListRowsResponse:
         """Returns a page of one of a result's tables. The page is halved until it fits in a message."""
+        if request.language:
+            require_language(request.language)
         job = self._ledger.job(request.id)
         scope = (request.id, request.table)
         shape = results.read_shape(self._database, job, request.table)
         max_rows = max(1, _PAGE_CELLS // max(1, len(shape.columns)))
         first = min(paging.position_in(request.page_token, scope), shape.rows)
         size = paging.page_size(request.page_size, default=max_rows, maximum=max_rows)
-        table = results.read_rows(self._database, job, shape, first, size)
+        table = results.read_rows(self._database, job, shape, first, size, request.language)
         page = api.ListRowsResponse(columns=column_messages(table, shape.columns))
         while page.ByteSize() > _PAGE_BYTES and size > 1:
             size //= 2
@@ -150,14 +156,15 @@ class JobService(JobServiceServicer):
     def _polls(self, context: Context) -> Iterator[None]:
         """Yields each time that a watcher should poll, for as long as the caller is connected."""
         if not self._watchers.acquire(blocking=False):
-            raise Busy(f"the limit of {MAX_WATCHERS} watchers is reached; try again, or poll with GetJob")
+            problem = tr("the limit of {limit} watchers is reached; try again, or poll with GetJob", limit=MAX_WATCHERS)
+            raise Busy(problem)
         try:
             disconnected = threading.Event()
             context.add_callback(disconnected.set)
             pause = _FIRST_POLL_SECONDS
             while context.is_active():
                 if self._shutting_down.is_set():
-                    raise ShuttingDown("the server is shutting down; try again")
+                    raise ShuttingDown(tr("the server is shutting down; try again"))
                 yield
                 pause = min(_POLL_BACKOFF * pause, _MAX_POLL_SECONDS)
                 disconnected.wait(pause)
@@ -168,20 +175,20 @@ class JobService(JobServiceServicer):
 def _job_filter(request: api.ListJobsRequest) -> JobFilter:
     known_states = JobState.values()[1:]  # The first is "unspecified".
     if any(state not in known_states for state in request.states):
-        raise ScenarioError("it holds a value that is not a job's state", "states")
-    _require_known("study", request.study, {IMPORT, *STUDIES})
-    _require_known("service", request.service, QUEUES)
+        raise ScenarioError(tr("it holds a value that is not a job's state"), "states")
+    _require_known("study", request.study, {IMPORT, *STUDIES}, tr_later("unknown study {name}; {advice}"))
+    _require_known("service", request.service, QUEUES, tr_later("unknown service {name}; {advice}"))
     if "\0" in request.name_contains + request.owner or len(request.name_contains) > _MAX_NAME_LENGTH:
-        problem = f"no name can hold this; give up to {_MAX_NAME_LENGTH} ordinary characters"
+        problem = tr("no name can hold this; give up to {limit} ordinary characters", limit=_MAX_NAME_LENGTH)
         raise ScenarioError(problem, "name_contains")
     try:
         after = request.created_after.ToDatetime(UTC) if request.HasField("created_after") else None
     except ValueError:
-        raise ScenarioError("it is not a time from the year 1 to 9999", "created_after") from None
+        raise ScenarioError(tr("it is not a time from the year 1 to 9999"), "created_after") from None
     states = sorted(JobState.Name(state).removeprefix("JOB_STATE_").lower() for state in request.states)
     return JobFilter(states, request.study, request.service, request.name_contains, after, request.owner)
 
 
-def _require_known(field: str, value: str, known: Collection[str]) -> None:
+def _require_known(field: str, value: str, known: Collection[str], template: str) -> None:
     if value and value not in known:
-        raise ScenarioError(f"unknown {field} {quote(value)}; {remedy(value, known)}", field)
+        raise ScenarioError(tr(template, name=quote(value), advice=remedy(value, known)), field)

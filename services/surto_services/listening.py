@@ -6,6 +6,7 @@ from pathlib import Path
 
 from surto.errors import ScenarioError, SurtoError
 from surto.home import TOKEN_FILE, is_loopback, local_user, write_private
+from surto.language.text import tr
 from surto_storage import access
 from surto_storage.database import Database
 from surto_storage.schema import DEFAULT_TEAM
@@ -19,15 +20,18 @@ def check_exposure(settings: Settings) -> None:
     """
     has_half_a_pair = bool(settings.tls_cert) != bool(settings.tls_key)
     if has_half_a_pair or (settings.tls_client_ca and not settings.tls_cert):
-        raise ScenarioError("TLS needs both SURTO_TLS_CERT and SURTO_TLS_KEY", "SURTO_TLS_CERT")
+        raise ScenarioError(tr("TLS needs both SURTO_TLS_CERT and SURTO_TLS_KEY"), "SURTO_TLS_CERT")
     tls_context(settings)  # Raises if the files cannot be used.
     if is_loopback(settings.host):
         return
     if not settings.auth:
-        raise ScenarioError("listening beyond loopback needs authentication; remove SURTO_AUTH=off", "SURTO_HOST")
+        raise ScenarioError(tr("listening beyond loopback needs authentication; remove SURTO_AUTH=off"), "SURTO_HOST")
     if not (settings.tls_cert or settings.plaintext):
-        advice = "set SURTO_TLS_CERT and SURTO_TLS_KEY, or SURTO_PLAINTEXT=true on a private network behind a gateway"
-        raise ScenarioError(f"beyond loopback, tokens would travel unencrypted; {advice}", "SURTO_HOST")
+        advice = tr(
+            "set SURTO_TLS_CERT and SURTO_TLS_KEY, or SURTO_PLAINTEXT=true on a private network behind a gateway"
+        )
+        problem = tr("beyond loopback, tokens would travel unencrypted; {advice}", advice=advice)
+        raise ScenarioError(problem, "SURTO_HOST")
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
@@ -42,7 +46,9 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
             context.load_verify_locations(settings.tls_client_ca)
             context.verify_mode = ssl.CERT_REQUIRED
     except OSError as error:
-        problem = f"the TLS files cannot be used ({error.strerror}); give PEM files, and a key with no password"
+        problem = tr(
+            "the TLS files cannot be used ({reason}); give PEM files, and a key with no password", reason=error.strerror
+        )
         raise ScenarioError(problem, "SURTO_TLS_CERT") from None
     return context
 
@@ -53,7 +59,10 @@ def bound_socket(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=family)
     except OSError:
-        problem = f"cannot listen on {address_of(host, port)}, which is in use or reserved; choose another port"
+        problem = tr(
+            "cannot listen on {address}, which is in use or reserved; choose another port",
+            address=address_of(host, port),
+        )
         raise SurtoError(problem) from None
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from surto.arrays import Table
+from surto.language.sending import translations_of
 from surto.v1 import job_pb2, result_pb2
 from surto.v1.table_pb2 import Column
 from surto_storage.database import Row
 from surto_storage.results import Outline
 from surto_storage.schema import ENDED, SUCCEEDED
+from surto_storage.translations import from_column
 
 # By the number that is stored.
 PRIORITIES = {-1: job_pb2.PRIORITY_LOW, 0: job_pb2.PRIORITY_NORMAL, 1: job_pb2.PRIORITY_HIGH}
@@ -19,12 +21,18 @@ def _state(word: str) -> job_pb2.JobState.ValueType:
     return job_pb2.JobState.Value(f"JOB_STATE_{word.upper()}")
 
 
+def _failure(job: Row) -> job_pb2.Failure:
+    translations = translations_of(from_column([job.failure], job.translations))
+    return job_pb2.Failure(scenario_at_fault=job.scenario_at_fault, message=job.failure, translations=translations)
+
+
+def _event(row: Row) -> job_pb2.JobEvent:
+    translations = translations_of(from_column([row.detail], row.translations))
+    return job_pb2.JobEvent(time=row.happened_at, state=_state(row.state), detail=row.detail, translations=translations)
+
+
 def job_message(job: Row, history: Sequence[Row] = ()) -> job_pb2.Job:
     """The message for a row of the ledger, with these rows of `job_events` as its history."""
-    failure = job_pb2.Failure(scenario_at_fault=job.scenario_at_fault, message=job.failure) if job.failure else None
-    events = [
-        job_pb2.JobEvent(time=event.happened_at, state=_state(event.state), detail=event.detail) for event in history
-    ]
     return job_pb2.Job(
         id=job.id,
         name=job.name,
@@ -35,14 +43,14 @@ def job_message(job: Row, history: Sequence[Row] = ()) -> job_pb2.Job:
         progress=1.0 if job.state == SUCCEEDED else min(job.progress, _MAX_UNFINISHED_PROGRESS),
         shards=job.shards,
         shards_done=job.shards_done,
-        failure=failure,
+        failure=_failure(job) if job.failure else None,
         create_time=job.created_at,
         start_time=job.started_at,
         end_time=job.ended_at,
         rerun_of=job.rerun_of,
         owner=job.owner,
         priority=PRIORITIES[job.priority],
-        history=events,
+        history=map(_event, history),
     )
 
 

@@ -10,6 +10,7 @@ from functools import partial
 from surto import limits
 from surto.errors import ScenarioError
 from surto.home import is_loopback
+from surto.language.text import tr
 from surto.tables.text import decode
 from surto_intake.hl7 import Hl7Converter
 from surto_intake.hl7_messages import Message, acknowledgements, split_messages
@@ -51,6 +52,7 @@ def frames(connection: socket.socket) -> Iterator[bytes]:
                 yield bytes(pending[start + 1 : end])
             del pending[: end + len(END)]
             searched = 0
+        # Not translated: only the log shows it.
         limits.require_within(len(pending), limits.RECORD_BYTES, "bytes in one message", "")
 
 
@@ -62,9 +64,8 @@ class Listener:
 
     def __init__(self, settings: Settings, caller: Caller, dataset: str, port: int) -> None:
         if not (is_loopback(settings.host) or settings.tls_client_ca):
-            raise ScenarioError(
-                "MLLP has no tokens, so beyond loopback it needs mutual TLS; set SURTO_TLS_CLIENT_CA", "SURTO_HOST"
-            )
+            problem = tr("MLLP has no tokens, so beyond loopback it needs mutual TLS; set SURTO_TLS_CLIENT_CA")
+            raise ScenarioError(problem, "SURTO_HOST")
         check_exposure(settings)
         self._database = Database(settings.database_url)
         self._tls = tls_context(settings)
@@ -74,6 +75,7 @@ class Listener:
         self._import_lock = threading.Lock()
         self._connection_slots = threading.Semaphore(_MAX_CONNECTIONS)
         self._message_count = 0
+        # Not translated: the audit log is in English.
         with audited(self._database, caller, "import", f"dataset {dataset}, over MLLP"):
             self._socket = bound_socket(settings.host, port)
         self.address = address_of(settings.host, self._socket.getsockname()[1])
@@ -136,12 +138,13 @@ class Listener:
             context.take("message", [(self._message_count, lines)], Hl7Converter(context).message)
             self._import.commit(context)
         except Exception as error:  # Whatever it was, the sender must keep the message. Its text may quote the message.
+            # Not translated: the log is in English.
             log.error("message %d was not stored (%s)", self._message_count, type(error).__name__)
             if self._import:
                 with contextlib.suppress(Exception):
                     self._import.close()
             self._import = None
-            return _REJECT, "it was not stored; send it again"
+            return _REJECT, "it was not stored; send it again"  # Not translated: an HL7 acknowledgement.
         if context.rejected:
             _position, _, reason = context.first_rejection.partition(": ")
             return _ERROR, reason

@@ -14,6 +14,7 @@ from grpc_reflection.v1alpha import reflection
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.studies.core.registry import QUEUES
 from surto.v1 import (
     admin_service_pb2,
@@ -68,7 +69,10 @@ class Server:
     def __init__(self, settings: Settings, names: Sequence[str], port: int) -> None:
         unknown = sorted(set(names) - set(SERVICES))
         if unknown:
-            raise ScenarioError(f"unknown service {quote(unknown[0])}; {remedy(unknown[0], SERVICES)}")
+            problem = tr(
+                "unknown service {name}; {advice}", name=quote(unknown[0]), advice=remedy(unknown[0], SERVICES)
+            )
+            raise ScenarioError(problem)
         check_exposure(settings)
         self._broker = Broker(settings)
         self.database = Database(settings.database_url)

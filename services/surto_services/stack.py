@@ -14,6 +14,7 @@ from pathlib import Path
 
 from surto.errors import ScenarioError, SurtoError
 from surto.home import STACK_FILE, private_folder, write_private
+from surto.language.text import tr
 from surto_services.listening import (
     address_of,
     bound_socket,
@@ -60,7 +61,10 @@ class Stack:
                 log = self.logs / f"{name}.log"
                 lines = log.read_text(errors="replace").strip().splitlines()
                 last_line = lines[-1] if lines else ""
-                raise SurtoError(f"the {name} does not stay up ({last_line}); see {log}")
+                problem = tr(
+                    "the {name} does not stay up ({last_line}); see {log}", name=name, last_line=last_line, log=log
+                )
+                raise SurtoError(problem)
 
     @contextlib.contextmanager
     def running(self, name: str, command: list[str], environment: dict[str, str]) -> Iterator[None]:
@@ -124,7 +128,8 @@ def _exclusive_lock(home: Path) -> Iterator[None]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise SurtoError(f"a stack is already running in {home}; stop it, or set another SURTO_HOME") from None
+            problem = tr("a stack is already running in {home}; stop it, or set another SURTO_HOME", home=home)
+            raise SurtoError(problem) from None
         yield
 
 
@@ -143,9 +148,8 @@ def _valkey(stack: Stack) -> Iterator[str]:
     """Runs Valkey, and yields its URL."""
     binary = valkey_binary()
     if binary is None:
-        raise ScenarioError(
-            "this platform has no embedded Valkey; set this to a Redis server's URL", "SURTO_BROKER_URL"
-        )
+        problem = tr("this platform has no embedded Valkey; set this to a Redis server's URL")
+        raise ScenarioError(problem, "SURTO_BROKER_URL")
     # The socket is not in SURTO_HOME, whose path may well be too long.
     parent = None if len(tempfile.gettempdir()) < _MAX_TEMP_PATH_LENGTH else "/tmp"
     with tempfile.TemporaryDirectory(prefix="surto-", dir=parent) as folder:
@@ -157,7 +161,7 @@ def _valkey(stack: Stack) -> Iterator[str]:
             while not _accepts_connections(path):
                 stack.require_healthy()
                 if time.monotonic() > deadline:
-                    raise SurtoError(f"the broker did not start; see {stack.logs / 'broker.log'}")
+                    raise SurtoError(tr("the broker did not start; see {log}", log=stack.logs / "broker.log"))
                 time.sleep(0.01)
             yield f"redis+socket://{path}"
 

@@ -8,6 +8,7 @@ from typing import TypedDict
 import sqlalchemy as sa
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.scenario.datasets import Records, attach_datasets, selections, unread_sources
 from surto.scenario.fits import attach_fit
@@ -59,7 +60,8 @@ class JobSubmitter:
         """Queues a request that came to this service's RPC. Raises ScenarioError if it belongs to another."""
         route = route_of(request.scenario)
         if (route.service, route.rpc) != (service, rpc):
-            raise ScenarioError(f"send this scenario to {route.service.capitalize()}Service.{route.rpc}", route.study)
+            method = f"{route.service.capitalize()}Service.{route.rpc}"
+            raise ScenarioError(tr("send this scenario to {method}", method=method), route.study)
         return self.submit(request.scenario, request)
 
     def submit(self, scenario: Scenario, request: JobRequest, rerun_of: str | None = None) -> Job:
@@ -97,9 +99,9 @@ class JobSubmitter:
     def check_options(self, request: JobRequest) -> JobOptions:
         """Checks a request's id, priority and webhook, and returns the fields that it gives to its job."""
         if not re.fullmatch(r"[ -~]{0,64}", request.request_id):
-            raise ScenarioError("use up to 64 printable ASCII characters, such as a UUID", "request_id")
+            raise ScenarioError(tr("use up to 64 printable ASCII characters, such as a UUID"), "request_id")
         if request.priority not in Priority.values():
-            raise ScenarioError("use low, normal or high", "priority")
+            raise ScenarioError(tr("use low, normal or high"), "priority")
         if request.webhook:
             require_allowed(request.webhook, self._backend.settings.allowed_webhooks)
         caller = self._backend.caller
@@ -128,9 +130,10 @@ class JobSubmitter:
 
     def _attach_inputs(self, scenario: Scenario) -> list[str]:
         """Reads the datasets and the fit that a scenario names into it. Returns them as the audit log names them."""
+        # Not translated: the audit log is in English.
         inputs = [f"dataset {source.dataset.name}" for source, *_ in unread_sources(scenario)]
         if scenario.from_fit.job:
-            inputs.append(f"job {scenario.from_fit.job}")
+            inputs.append(f"job {scenario.from_fit.job}")  # Not translated: the audit log is in English.
         if inputs:
             check_integrity(scenario, may_name_datasets=True)
             attach_fit(scenario, self._read_fit)

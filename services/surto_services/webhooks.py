@@ -13,6 +13,7 @@ from datetime import timedelta
 from urllib.parse import urlsplit
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto_storage import webhooks
 from surto_storage.database import Database, Row
 from surto_storage.settings import Settings
@@ -30,7 +31,8 @@ log = logging.getLogger(__name__)
 def require_allowed(url: str, allowed: Sequence[str]) -> None:
     """Raises ScenarioError unless the URL has an allowed address's scheme, host and port, and is under its path."""
     if not _is_allowed(url, allowed):
-        raise ScenarioError("it is not among the addresses that an administrator has put in SURTO_WEBHOOKS", "webhook")
+        problem = tr("it is not among the addresses that an administrator has put in SURTO_WEBHOOKS")
+        raise ScenarioError(problem, "webhook")
 
 
 def _is_allowed(url: str, allowed: Sequence[str]) -> bool:
@@ -56,9 +58,9 @@ def deliver_due(database: Database, settings: Settings) -> None:
         attempts = job.attempts + 1
         failure = _post(job, settings)
         if not failure:
-            webhooks.finish(database, job, "the webhook was delivered")
+            webhooks.finish(database, job, tr("the webhook was delivered"))
         elif attempts >= _MAX_ATTEMPTS:
-            webhooks.finish(database, job, f"the webhook was given up: {failure}")
+            webhooks.finish(database, job, tr("the webhook was given up: {failure}", failure=failure))
         elif webhooks.postpone(database, job, timedelta(seconds=_BACKOFF ** (attempts - 1))):
             log.warning("the webhook failed: %s", failure, extra={"job": job.id})
 
@@ -74,7 +76,7 @@ def _post(job: Row, settings: Settings) -> str:
         signature = hmac.new(settings.webhook_secret.encode(), body, "sha256").hexdigest()
         headers["Surto-Signature"] = f"sha256={signature}"
     if not _is_allowed(job.url, settings.allowed_webhooks):
-        return "its address is no longer allowed"
+        return tr("its address is no longer allowed")
     try:
         with httpx.stream(
             "POST",
@@ -85,6 +87,6 @@ def _post(job: Row, settings: Settings) -> str:
             trust_env=False,
             verify=ssl.create_default_context(),
         ) as response:
-            return "" if response.is_success else f"it answered {response.status_code}"
+            return "" if response.is_success else tr("it answered {status}", status=response.status_code)
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        return f"the connection failed ({type(error).__name__})"
+        return tr("the connection failed ({name})", name=type(error).__name__)

@@ -10,6 +10,7 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from surto.errors import NotFound, ScenarioError, SurtoError, quote, remedy
+from surto.language.text import joined, tr
 from surto.v1.admin_service_pb2 import Token
 from surto_storage.database import Database, Row
 from surto_storage.paging import Page, PageRequest, read_page
@@ -51,7 +52,9 @@ class Caller:
         if VIEWER in roles or ADMINISTRATOR in self.roles:
             return
         if not any(role in self.roles for role in roles):
-            problem = f"this needs the role {' or '.join(roles)}, and the token has {' and '.join(self.roles)}"
+            needed = joined(tr(" or "), roles)
+            held = joined(tr(" and "), self.roles)
+            problem = tr("this needs the role {needed}, and the token has {held}", needed=needed, held=held)
             raise PermissionDenied(problem)
 
 
@@ -77,9 +80,10 @@ def issue(database: Database, team: str, user: str, roles: Iterable[str], days: 
     _check_name(team, "team")
     unknown = sorted(set(roles) - set(ROLES)) if roles else [""]
     if unknown:
-        raise ScenarioError(f"unknown role {quote(unknown[0])}; {remedy(unknown[0], ROLES)}", "roles")
+        problem = tr("unknown role {name}; {advice}", name=quote(unknown[0]), advice=remedy(unknown[0], ROLES))
+        raise ScenarioError(problem, "roles")
     if days is not None and not 0 < days <= _MAX_DAYS:
-        raise ScenarioError(f"give more than 0 and at most {_MAX_DAYS:,}", "days")
+        raise ScenarioError(tr("give more than 0 and at most {limit:,}", limit=_MAX_DAYS), "days")
     secret = f"surto_{secrets.token_urlsafe(32)}"
     with database.writing() as connection:
         now = database.now(connection)
@@ -99,7 +103,8 @@ def issue(database: Database, team: str, user: str, roles: Iterable[str], days: 
 
 def _check_name(name: str, place: str) -> None:
     if not re.fullmatch(NAME_PATTERN, name):
-        raise ScenarioError(f"{quote(name)} will not do; use 1 to 64 letters, digits and the marks . _ @ -", place)
+        problem = tr("{name} will not do; use 1 to 64 letters, digits and the marks . _ @ -", name=quote(name))
+        raise ScenarioError(problem, place)
 
 
 def list_tokens(database: Database, team: str, request: PageRequest) -> Page:
@@ -117,15 +122,16 @@ def revoke(database: Database, team: str, token_id: str) -> None:
         ends_at = sa.case((tokens.c.ends_at < now, tokens.c.ends_at), else_=sa.literal(now, tokens.c.ends_at.type))
         update = tokens.update().filter_by(id=printable_id, team=team).values(ends_at=ends_at)
         if not connection.execute(update).rowcount:
-            raise NotFound(f"there is no token {quote(token_id, 16)}; `surto tokens list` shows their ids")
+            problem = tr("there is no token {id}; `surto tokens list` shows their ids", id=quote(token_id, 16))
+            raise NotFound(problem)
 
 
 def identify(database: Database, secret: str) -> Caller:
     """The caller whose token has this secret. Raises Unauthenticated unless the token is valid now."""
     if not secret:
-        raise Unauthenticated("this needs a token; put one in SURTO_TOKEN")
+        raise Unauthenticated(tr("this needs a token; put one in SURTO_TOKEN"))
     with database.reading() as connection:
         row = connection.execute(tokens.select().filter_by(digest=_digest(secret))).first()
         if row is None or (row.ends_at and row.ends_at <= database.now(connection)):
-            raise Unauthenticated("the token is unknown, revoked or expired; ask an administrator for a new one")
+            raise Unauthenticated(tr("the token is unknown, revoked or expired; ask an administrator for a new one"))
     return Caller(row.owner, row.team, tuple(row.roles), row.id)

@@ -15,6 +15,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy.dialects import postgresql, sqlite
 
 from surto.errors import ScenarioError, SurtoError
+from surto.language.text import tr
 
 # The database is away or too busy, and the same request may succeed later.
 OUTAGES = (sa.exc.OperationalError, sa.exc.TimeoutError, sa.exc.InternalError)
@@ -45,7 +46,7 @@ class Database:
         elif address.get_backend_name() == "postgresql":
             self.engine = _postgres_engine(address, idle_seconds)
         else:
-            raise ScenarioError("use sqlite:///FILE or postgresql://USER@HOST/DATABASE", "SURTO_DATABASE_URL")
+            raise ScenarioError(tr("use sqlite:///FILE or postgresql://USER@HOST/DATABASE"), "SURTO_DATABASE_URL")
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -97,7 +98,7 @@ class Database:
     def require_current(self) -> None:
         """Raises SurtoError unless the schema is at the latest revision."""
         if not self.is_current():
-            raise SurtoError("the database's schema is not up to date; run `surto migrate`")
+            raise SurtoError(tr("the database's schema is not up to date; run `surto migrate`"))
 
     @contextlib.contextmanager
     def translating_errors(self) -> Iterator[None]:
@@ -106,7 +107,10 @@ class Database:
             yield
         except sa.exc.DBAPIError as error:
             cause = str(error.orig).partition("\n")[0]
-            raise SurtoError(f"cannot use the database {self.engine.url.render_as_string()}: {cause}") from None
+            problem = tr(
+                "cannot use the database {address}: {cause}", address=self.engine.url.render_as_string(), cause=cause
+            )
+            raise SurtoError(problem) from None
 
     def ping(self) -> None:
         """Raises unless the database answers a query on the table of jobs."""
@@ -155,7 +159,8 @@ def _revision(connection: sa.Connection) -> str | None:
     revision = MigrationContext.configure(connection).get_current_revision()
     known = {script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()}
     if revision and revision not in known:
-        raise SurtoError("the database was written by a later version of Surto, or by another program; upgrade Surto")
+        problem = tr("the database was written by a later version of Surto, or by another program; upgrade Surto")
+        raise SurtoError(problem)
     return revision
 
 

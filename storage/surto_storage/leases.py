@@ -8,10 +8,11 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from surto.errors import Stopped
+from surto.language.text import tr
 from surto_storage.database import Database, Row, upsert
-from surto_storage.ledger import NoSuchJob, add_event, end_job, lock_job
+from surto_storage.ledger import NoSuchJob, add_event, fail_job, lock_job
 from surto_storage.scheduling import count_running_shards
-from surto_storage.schema import FAILED, QUEUED, RUNNING, SUCCEEDED, WAITING, jobs, shards, turns
+from surto_storage.schema import QUEUED, RUNNING, SUCCEEDED, WAITING, jobs, shards, turns
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Lease:
     @property
     def label(self) -> str:
         """The shard's name in logs and in the job's history."""
-        return "the merge" if self.is_merge else f"shard {self.shard + 1} of {self.job.shards}"
+        if self.is_merge:
+            return tr("the merge")
+        return tr("shard {number} of {count}", number=self.shard + 1, count=self.job.shards)
 
     def update(self) -> sa.Update:
         """An UPDATE that matches the shard only while this attempt still holds it."""
@@ -84,7 +87,7 @@ class Leases:
             mark_served = jobs.update().filter_by(number=job.number).values(served_at=now)
             if job.state == QUEUED:
                 connection.execute(mark_served.values(state=RUNNING, started_at=now))
-                add_event(connection, job.number, now, RUNNING, f"started on {worker}")
+                add_event(connection, job.number, now, RUNNING, tr("started on {worker}", worker=worker))
             else:
                 connection.execute(mark_served)
             return Lease(job, claimed.number, claimed.attempt, claimed.attempt - claimed.excused)
@@ -117,7 +120,7 @@ class Leases:
             lock_job(connection, lease.job.id)
         now = self.database.now(connection)
         if not connection.execute(lease.update().values(lease_ends_at=now + self.length)).rowcount:
-            raise Stopped("the shard is no longer this worker's")
+            raise Stopped(tr("the shard is no longer this worker's"))
         return now
 
     def finish(self, lease: Lease, output: bytes, seconds: float = 0) -> bool:
@@ -142,15 +145,13 @@ class Leases:
             with self.database.reading() as connection:
                 output = connection.scalar(sa.select(shards.c.output).filter_by(job=lease.job.number, number=shard))
             if output is None:
-                raise Stopped("the job has ended")
+                raise Stopped(tr("the job has ended"))
             yield output
 
     def fail(self, lease: Lease, message: str, scenario_at_fault: bool) -> None:
         """Ends the job as failed, with no further attempt."""
         with self.holding(lease) as (connection, now):
-            end_job(
-                connection, lease.job.number, now, FAILED, message, failure=message, scenario_at_fault=scenario_at_fault
-            )
+            fail_job(connection, lease.job.number, now, message, scenario_at_fault)
 
     def retry(self, lease: Lease, reason: str) -> None:
         """Gives up an attempt that went wrong. The shard is queued again, or the job fails if it was the last one."""
@@ -168,11 +169,17 @@ class Leases:
     def _requeue_or_fail(self, connection: sa.Connection, lease: Lease, now: datetime, reason: str) -> None:
         job = lease.job
         if lease.counted_attempts >= self.max_attempts:
-            message = f"{lease.label} failed {lease.counted_attempts} times; the last time, {reason}"
-            end_job(connection, job.number, now, FAILED, message, failure=message, scenario_at_fault=False)
+            message = tr(
+                "{shard} failed {count} times; the last time, {reason}",
+                shard=lease.label,
+                count=lease.counted_attempts,
+                reason=reason,
+            )
+            fail_job(connection, job.number, now, message, scenario_at_fault=False)
             return
         connection.execute(lease.update().values(state=QUEUED, progress=0))
-        add_event(connection, job.number, now, RUNNING, f"{lease.label} is queued again, because {reason}")
+        detail = tr("{shard} is queued again, because {reason}", shard=lease.label, reason=reason)
+        add_event(connection, job.number, now, RUNNING, detail)
 
     def reclaim_expired(self) -> None:
         """Treats every lease that has run out as a failed attempt."""
@@ -185,7 +192,7 @@ class Leases:
                 lease = Lease(lock_job(connection, job_id), shard, attempt, attempt - excused)
                 # Its worker may have renewed it in the meantime, or another reaper taken it.
                 if connection.execute(lease.update().where(overdue).values(progress=0)).rowcount:
-                    reason = f"the worker {worker} stopped answering (it may have run out of memory)"
+                    reason = tr("the worker {worker} stopped answering (it may have run out of memory)", worker=worker)
                     self._requeue_or_fail(connection, lease, self.database.now(connection), reason)
 
 

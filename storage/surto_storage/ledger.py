@@ -15,13 +15,16 @@ import sqlalchemy as sa
 
 import surto
 from surto.errors import NotFound, SurtoError, quote
+from surto.language.text import tr, tr_context
 from surto.studies.core.registry import IMPORT
+from surto_storage import translations
 from surto_storage.database import Database, Row, upsert
 from surto_storage.schema import (
     CANCELLED,
     DEFAULT_TEAM,
     DURATIONS,
     ENDED,
+    FAILED,
     QUEUED,
     REFUSED,
     RUNNING,
@@ -38,12 +41,21 @@ from surto_storage.schema import (
 # Runs in the transaction that adds a job, with the job's number. It may write to other tables, or raise to refuse it.
 AcceptHook = Callable[[sa.Connection, int], None]
 
+# What messages call each state of a job.
+STATE_NAMES = {
+    QUEUED: tr_context("the job is", "queued"),
+    RUNNING: tr_context("the job is", "running"),
+    SUCCEEDED: tr_context("the job is", "succeeded"),
+    FAILED: tr_context("the job is", "failed"),
+    CANCELLED: tr_context("the job is", "cancelled"),
+}
+
 
 class NoSuchJob(NotFound):
     """The job does not exist, or belongs to another team."""
 
     def __init__(self, job_id: str) -> None:
-        super().__init__(f"there is no job {quote(job_id)}; `surto jobs list` shows those that exist")
+        super().__init__(tr("there is no job {id}; `surto jobs list` shows those that exist", id=quote(job_id)))
 
 
 class WrongState(SurtoError):
@@ -141,7 +153,7 @@ class Ledger:
             for shard, state in enumerate(states)
         ]
         connection.execute(shards.insert(), rows)
-        add_event(connection, number, now, QUEUED, f"accepted, in {job.shards} shard(s)")
+        add_event(connection, number, now, QUEUED, tr("accepted, in {shards} shard(s)", shards=job.shards))
         return number
 
     def _stored_request_id(self, request_id: str | None) -> str | None:
@@ -158,7 +170,11 @@ class Ledger:
         with self.database.reading() as connection:
             earlier = connection.execute(query).first()
         if earlier and earlier.request_digest != digest:
-            raise RequestReused(f"the request id {quote(request_id)} was used for a different request; use a new one")
+            problem = tr(
+                "the request id {id} was used for a different request; use a new one",
+                id=quote(request_id),
+            )
+            raise RequestReused(problem)
         return earlier
 
     def job(self, job_id: str) -> Row:
@@ -189,7 +205,7 @@ class Ledger:
         with self.database.reading() as connection:
             found = _find(connection, query, job_id)
         if found.study == IMPORT:
-            raise WrongState("the job is an import, which has no scenario and keeps no files; import them again")
+            raise WrongState(tr("the job is an import, which has no scenario and keeps no files; import them again"))
         return bytes(found.message)
 
     def newest(self, job_filter: JobFilter, count: int, before: int | None = None) -> Sequence[Row]:
@@ -221,7 +237,7 @@ class Ledger:
         with self.database.writing() as connection:
             job = lock_job(connection, job_id, self._is_visible)
             if job.state not in ENDED:
-                end_job(connection, job.number, self.database.now(connection), CANCELLED, "cancelled on request")
+                end_job(connection, job.number, self.database.now(connection), CANCELLED, tr("cancelled on request"))
             return _find(connection, _JOBS_WITH_PROGRESS, job_id)
 
     def delete(self, job_id: str) -> None:
@@ -229,7 +245,7 @@ class Ledger:
         with self.database.writing() as connection:
             job = lock_job(connection, job_id, self._is_visible)
             if job.state not in ENDED:
-                raise WrongState(f"the job is {job.state}; cancel it first")
+                raise WrongState(tr("the job is {state}; cancel it first", state=STATE_NAMES[job.state]))
             connection.execute(jobs.delete().filter_by(number=job.number))
 
 
@@ -253,7 +269,8 @@ def lock_job(connection: sa.Connection, job_id: str, *conditions: sa.ColumnEleme
 
 def add_event(connection: sa.Connection, job: int, now: datetime, state: str, detail: str) -> None:
     """Adds an event to the history of the job with this number."""
-    connection.execute(job_events.insert(), {"job": job, "happened_at": now, "state": state, "detail": detail})
+    event = {"job": job, "happened_at": now, "state": state, "detail": detail}
+    connection.execute(job_events.insert(), event | {"translations": translations.to_column([detail])})
 
 
 def end_job(connection: sa.Connection, job: int, now: datetime, state: str, detail: str, **columns: object) -> None:
@@ -270,6 +287,12 @@ def end_job(connection: sa.Connection, job: int, now: datetime, state: str, deta
     add_event(connection, job, now, state, detail)
     outcome = REFUSED if columns.get("scenario_at_fault") else state
     _count_for_metrics(connection, service, outcome, (now - created_at).total_seconds())
+
+
+def fail_job(connection: sa.Connection, job: int, now: datetime, message: str, scenario_at_fault: bool) -> None:
+    """Ends a locked job as failed. The message is kept in every language."""
+    failure = {"failure": message, "translations": translations.to_column([message])}
+    end_job(connection, job, now, FAILED, message, scenario_at_fault=scenario_at_fault, **failure)
 
 
 def _count_for_metrics(connection: sa.Connection, service: str, outcome: str, seconds: float) -> None:

@@ -77,4 +77,5 @@ def expire_jobs(database: Database, days: float) -> None:
         old = sa.select(jobs.c.number).where(jobs.c.ended_at < now - timedelta(days)).limit(_EXPIRY_BATCH)
         deletion = jobs.delete().where(jobs.c.number.in_(old.with_for_update(skip_locked=True)))
         for job_id, team in connection.execute(deletion.returning(jobs.c.id, jobs.c.team)).all():
+            # Not translated: the audit log is in English.
             audit.record(connection, now, Caller("SURTO_KEEP_DAYS", team), "delete", f"job {job_id}")

@@ -1,5 +1,7 @@
 """Prometheus metrics. They come from SQL, so they are the same from any server and outlive its restarts."""
 
+# This file is not translated: metrics are read by Prometheus.
+
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 

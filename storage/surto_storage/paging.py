@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import sqlalchemy as sa
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto_storage.database import Row
 
 # The position, and the scope's checksum.
@@ -51,7 +52,7 @@ def position_in(token: str, scope: object) -> int:
     except (ValueError, struct.error):
         is_valid = False
     if not is_valid:
-        problem = "it is not from the previous page of this same request; start again without it"
+        problem = tr("it is not from the previous page of this same request; start again without it")
         raise ScenarioError(problem, "page_token")
     return int(position)
 
@@ -59,7 +60,7 @@ def position_in(token: str, scope: object) -> int:
 def page_size(requested: int, default: int, maximum: int) -> int:
     """The size to use: the default for 0, and never more than the maximum."""
     if requested < 0:
-        raise ScenarioError(f"{requested} is negative; give 0 for the default", "page_size")
+        raise ScenarioError(tr("{requested} is negative; give 0 for the default", requested=requested), "page_size")
     return min(requested or default, maximum)
 
 

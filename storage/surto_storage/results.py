@@ -12,10 +12,12 @@ import sqlalchemy as sa
 
 from surto.arrays import Table
 from surto.errors import NotFound, quote, remedy
+from surto.language.text import tr
 from surto.result_data import Figure, ResultData, plain_cells, row_count
+from surto.result_words import WORD_TABLES
 from surto_storage.database import Database, Row, insert_many
 from surto_storage.leases import Lease, Leases
-from surto_storage.ledger import WrongState, end_job
+from surto_storage.ledger import STATE_NAMES, WrongState, end_job
 from surto_storage.schema import NUMBER_COLUMNS, SUCCEEDED, TEXT_COLUMNS, jobs, result_figures, result_rows, results
 
 # SQLite has one writer at a time, so a large result goes in batches that leave room for heartbeats.
@@ -95,7 +97,7 @@ def _complete_job(
     connection.execute(results.insert(), {"job": job} | outline)
     if result.summary:
         connection.execute(result_figures.insert(), list(_figure_rows(job, result.summary)))
-    end_job(connection, job, now, SUCCEEDED, "the result is stored")
+    end_job(connection, job, now, SUCCEEDED, tr("the result is stored"))
 
 
 def _figure_rows(job: int, summary: dict[str, Figure]) -> Iterator[dict[str, object]]:
@@ -129,17 +131,30 @@ def _sql_rows(job: int, shape: TableShape, table: Table, span: range) -> tuple[l
 def _read_header(connection: sa.Connection, job: Row) -> tuple[Row, list[TableShape]]:
     stored = connection.execute(results.select().filter_by(job=job.number)).first()
     if stored is None:
-        verb = "has" if job.failure else "is"
-        raise WrongState(f"the job {verb} {job.state}, so it has no result")
+        if job.failure:
+            raise WrongState(tr("the job has failed, so it has no result"))
+        raise WrongState(tr("the job is {state}, so it has no result", state=STATE_NAMES[job.state]))
     return stored, [TableShape(**shape) for shape in stored.tables]
 
 
-def read_outline(database: Database, job: Row) -> Outline:
-    """A job's result without its rows. Raises WrongState unless the job succeeded."""
+def _words_in(stored: Row, language: str) -> dict[str, Any]:
+    """A stored result's warnings and tables of sentences in a language. It is empty if the result has none in it."""
+    words: dict[str, Any] = stored.provenance.get("words", {}).get(language, {})
+    return words
+
+
+def read_outline(database: Database, job: Row, language: str = "") -> Outline:
+    """A job's result without its rows. Raises WrongState unless the job succeeded.
+
+    The warnings are in `language` if the result has them in it, and otherwise as they were stored.
+    """
     with database.reading() as connection:
         stored, shapes = _read_header(connection, job)
         figures = connection.execute(result_figures.select().filter_by(job=job.number).order_by("position"))
         summary = {row.name: _figure_of(row) for row in figures}
+    words = _words_in(stored, language)
+    if words:
+        return Outline(summary, shapes, words["warnings"], stored.provenance | {"language": language})
     return Outline(summary, shapes, stored.warnings, stored.provenance)
 
 
@@ -149,12 +164,22 @@ def read_shape(database: Database, job: Row, table: str) -> TableShape:
         _, stored_shapes = _read_header(connection, job)
     shapes = {shape.name: shape for shape in stored_shapes}
     if table not in shapes:
-        raise NotFound(f"the result has no table {quote(table)}; {remedy(table, shapes)}")
+        problem = tr("the result has no table {table}; {advice}", table=quote(table), advice=remedy(table, shapes))
+        raise NotFound(problem)
     return shapes[table]
 
 
-def read_rows(database: Database, job: Row, shape: TableShape, first: int, count: int) -> Table:
-    """Up to `count` rows of a result's table, from row `first`."""
+def read_rows(database: Database, job: Row, shape: TableShape, first: int, count: int, language: str = "") -> Table:
+    """Up to `count` rows of a result's table, from row `first`.
+
+    A table of sentences is in `language` if the result has it in that, and otherwise as it was stored.
+    """
+    if language and shape.name in WORD_TABLES:
+        with database.reading() as connection:
+            stored, _ = _read_header(connection, job)
+        columns = _words_in(stored, language).get(shape.name)
+        if columns:
+            return {name: np.array(columns[name][first : first + count], object) for name, _ in shape.columns}
     names = [*shape.native_columns, "other"]
     end = min(first + count, shape.rows)
     query = (
@@ -166,7 +191,7 @@ def read_rows(database: Database, job: Row, shape: TableShape, first: int, count
     with database.reading() as connection:
         rows = connection.execute(query).all()
     if len(rows) < end - first:
-        raise WrongState("the result was deleted while it was being read")
+        raise WrongState(tr("the result was deleted while it was being read"))
     native = {name: [row[i] for row in rows] for i, name in enumerate(names)}
     others = native.pop("other")
     table: Table = {}

@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from surto.errors import SurtoError
+from surto.language.text import tr
 from surto_storage.database import ADMISSION_LOCK, Database
 from surto_storage.schema import QUEUED, RUNNING, jobs, shards, turns
 from surto_storage.settings import Settings
@@ -29,12 +30,19 @@ def require_room(connection: sa.Connection, settings: Settings, team: str, owner
     query = sa.select(sa.func.count(), jobs_of_user).select_from(jobs).where(_is_active)
     all_jobs, user_jobs = connection.execute(query).one()
     if user_jobs > settings.user_jobs:
-        raise Busy(
-            f"you have {user_jobs - 1:,} jobs that have not ended,"
-            f" which is your quota; try again in {_RETRY_SECONDS} seconds"
+        problem = tr(
+            "you have {count:,} jobs that have not ended, which is your quota; try again in {seconds} seconds",
+            count=user_jobs - 1,
+            seconds=_RETRY_SECONDS,
         )
+        raise Busy(problem)
     if all_jobs > settings.queue_jobs:
-        raise Busy(f"the queue is full, with {all_jobs - 1:,} jobs; try again in {_RETRY_SECONDS} seconds")
+        problem = tr(
+            "the queue is full, with {count:,} jobs; try again in {seconds} seconds",
+            count=all_jobs - 1,
+            seconds=_RETRY_SECONDS,
+        )
+        raise Busy(problem)
 
 
 def count_running_shards(team: Any, owner: Any) -> sa.Select[Any]:

@@ -62,6 +62,11 @@ def serial() -> sa.Column[int]:
     return sa.Column("number", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True)
 
 
+def translations_column() -> sa.Column[Any]:
+    """The column `translations`, which `surto_storage.translations` describes."""
+    return sa.Column("translations", sa.JSON(none_as_null=True))
+
+
 def job_column(**options: Any) -> sa.Column[int]:
     """The column `job`: a job's number. The row is deleted with that job."""
     return sa.Column("job", sa.BigInteger, sa.ForeignKey("jobs.number", ondelete="CASCADE"), nullable=False, **options)
@@ -98,6 +103,8 @@ jobs = sa.Table(
     sa.Column("served_at", UtcDateTime),
     # Set once it has run too long for the lane of small jobs.
     sa.Column("is_long", sa.Boolean),
+    # Of `failure`.
+    translations_column(),
     sa.Index("ix_jobs_team", "team", "number"),
     sqlite_autoincrement=True,
 )
@@ -118,6 +125,8 @@ job_events = sa.Table(
     sa.Column("happened_at", UtcDateTime, nullable=False),
     sa.Column("state", sa.String(16), nullable=False),
     sa.Column("detail", sa.Text, nullable=False),
+    # Of `detail`.
+    translations_column(),
 )
 
 shards = sa.Table(

@@ -7,6 +7,7 @@ from typing import Any
 from celery import Celery
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.studies.core.registry import QUEUES
 from surto_storage.settings import Settings
 
@@ -19,7 +20,7 @@ class Broker:
 
     def __init__(self, settings: Settings) -> None:
         if not settings.broker_url.startswith(("redis://", "rediss://", "redis+socket://")):
-            advice = "set it to a Redis or Valkey address, such as redis://127.0.0.1:6379/0"
+            advice = tr("set it to a Redis or Valkey address, such as redis://127.0.0.1:6379/0")
             raise ScenarioError(advice, "SURTO_BROKER_URL")
         self.app: Any = Celery("surto", broker=settings.broker_url, set_as_current=False, fixups=[])
         self.app.conf.update(

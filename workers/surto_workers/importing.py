@@ -6,8 +6,12 @@ import sqlalchemy as sa
 
 import surto
 from surto.errors import Stopped
+from surto.language.catalogue import ENGLISH
+from surto.language.sending import notes_of
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
+from surto.result_words import store_words
 from surto.v1.hospital_service_pb2 import ImportOrder, ImportReport
 from surto_storage import results
 from surto_storage.access import Caller
@@ -38,7 +42,7 @@ def import_job(leases: Leases, lease: Lease, settings: Settings, monitor: Monito
             joined.write(chunk)
         joined.flush()
         if joined.tell() != sum(file.size for file in order.files):
-            raise Stopped("the job has ended")
+            raise Stopped(tr("the job has ended"))
         # The files lie end to end in it, and the order gives their sizes.
         paths = [joined.fileno()] * len(order.files)
         run_import(database, settings, Caller(job.owner, job.team), order, paths, job.id, monitor, end_job)
@@ -51,4 +55,6 @@ def _result_of(report: ImportReport) -> ResultData:
         "rejected": report.rejected,
         "changed": report.changed,
     }
-    return ResultData(summary, {}, list(report.notes), {"version": surto.__version__})
+    result = ResultData(summary, {}, notes_of(report), {"version": surto.__version__})
+    store_words(result, ENGLISH)
+    return result

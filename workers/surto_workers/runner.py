@@ -16,6 +16,7 @@ from typing import NamedTuple, TypeVar
 import surto
 from surto.errors import ScenarioError, Stopped, SurtoError
 from surto.frames import Frame
+from surto.language.text import as_text, tr
 from surto.local import cores
 from surto.monitor import Monitor
 from surto.studies.core.registry import IMPORT
@@ -113,29 +114,35 @@ class Runner:
             raise
         except SurtoError as error:  # The input, a feed or a key file, which another attempt would not mend.
             log.info("%s failed for good", lease.label, extra=fields)
-            self.leases.fail(lease, str(error), scenario_at_fault=isinstance(error, ScenarioError))
+            self.leases.fail(lease, as_text(error), scenario_at_fault=isinstance(error, ScenarioError))
         except OUTAGES:
-            self._with_retry(lambda: self.leases.requeue(lease, "the database was away"))
+            self._with_retry(lambda: self.leases.requeue(lease, tr("the database was away")))
         except Exception as error:
             trace = _traceback_for_log(lease, error)
+            # Not translated: the log is in English.
             log.error("%s failed with %s\n%s", lease.label, type(error).__name__, trace, extra=fields)
-            self.leases.retry(lease, f"the worker met an error ({type(error).__name__}); its log has more")
+            self.leases.retry(
+                lease, tr("the worker met an error ({name}); its log has more", name=type(error).__name__)
+            )
         return False
 
     def _interruption(self, lease: Lease, seconds: float, has_slot: Callable[[], bool]) -> Interruption | None:
         """Why a shard that has run for this long must stop, or None."""
         settings = self.settings
         if seconds > settings.shard_seconds:
-            return Interruption(str(out_of_time(settings.shard_seconds)), is_fault=True)
+            return Interruption(out_of_time(settings.shard_seconds).problem, is_fault=True)
         if lease.job.work_seconds + seconds > settings.job_seconds and not lease.is_merge:
             return Interruption(_job_time_message(settings), is_fault=True)
         if _resident_megabytes() > settings.memory_mb:
-            problem = f"a part of the run passed the memory limit of {settings.memory_mb:,} MB"
-            return Interruption(f"{problem}; make the scenario smaller", is_fault=True)
+            problem = tr(
+                "a part of the run passed the memory limit of {limit:,} MB; make the scenario smaller",
+                limit=settings.memory_mb,
+            )
+            return Interruption(problem, is_fault=True)
         if self._is_stopping():
-            return Interruption("its worker is shutting down")
+            return Interruption(tr("its worker is shutting down"))
         if seconds > _SMALL_JOB_SECONDS and not has_slot():
-            return Interruption("it proved too long for the lane of small jobs", is_long=True)
+            return Interruption(tr("it proved too long for the lane of small jobs"), is_long=True)
         return None
 
     def _work(self, lease: Lease, heartbeat: Heartbeat) -> bool:
@@ -149,8 +156,12 @@ class Runner:
         scenario, study = self._study(job.id)
         if (job.version, job.shards) != (surto.__version__, study.shards):
             # Shards from two versions would merge into a result that neither gives.
-            problem = f"it was planned by Surto {job.version}, and this worker runs {surto.__version__}"
-            raise SurtoError(f"{problem}; rerun it")
+            problem = tr(
+                "it was planned by Surto {planned}, and this worker runs {running}; rerun it",
+                planned=job.version,
+                running=surto.__version__,
+            )
+            raise SurtoError(problem)
         if lease.is_merge:
             self._merge(lease, scenario, study, heartbeat.monitor)
             return False
@@ -201,7 +212,9 @@ def _traceback_for_log(lease: Lease, error: Exception) -> str:
 
 
 def _job_time_message(settings: Settings) -> str:
-    return f"the job passed the limit of {settings.job_seconds:,g} seconds of work; make the scenario smaller"
+    return tr(
+        "the job passed the limit of {limit:,g} seconds of work; make the scenario smaller", limit=settings.job_seconds
+    )
 
 
 def _resident_megabytes() -> float:

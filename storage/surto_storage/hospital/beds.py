@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date, timedelta
 
+from surto.language.text import tr, tr_context
 from surto_intake.records import INPATIENT
 from surto_storage.hospital.bed_reports import BedDays, BedHistory
 from surto_storage.hospital.cases import Counts
@@ -32,15 +33,14 @@ def count_beds(selection: ResolvedSelection, with_reports: bool = False) -> dict
             undated += _count_undated(stays, person, counted)
         if with_reports:
             _record_history(history, stays, person, person_spells, beds)
-    selection.note_unknown(unknown, "patient(s)")
-    selection.note_no_report_date(undated, "admission(s)")
+    selection.note_unknown(unknown, tr("patient(s)"))
+    selection.note_no_report_date(undated, tr("admission(s)"))
     if not changes["occupied"]:
-        selection.note_no_match("admission")
+        selection.note_no_match(tr_context("records", "admission"))
         return {name: Counts() for name in ("admissions", "occupied", "ward", "icu")}
     if "sih" in stays.sources:
-        selection.notes.append(
-            "SIH bills after discharge, so its last months lack admissions and its first lack those who had left"
-        )
+        note = tr("SIH bills after discharge, so its last months lack admissions and its first lack those who had left")
+        selection.notes.append(note)
     first = stays.first.date() if selection.message.since else min(changes["occupied"])
     values = _levels(changes, first, stays.last_day) | {"admissions": changes["admissions"]}
     triangles = history.triangles(stays.last_day)

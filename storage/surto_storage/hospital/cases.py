@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from surto.errors import ScenarioError
+from surto.language.text import tr, tr_context
 from surto_intake.records import Codes
 from surto_storage.database import Row
 from surto_storage.hospital.schema import case_records, count_versions, notifications
@@ -52,7 +53,7 @@ def count_cases(selection: ResolvedSelection) -> Counts:
     sources = {row.source for row in passing}
     if not sources:
         sources = _sources_that_omit_zeros(selection, rows)
-        selection.note_no_match("record")
+        selection.note_no_match(tr_context("records", "record"))
     selection.require_one_source(sources)
     _note_uncounted(selection, individual, rows, sources)
 
@@ -66,7 +67,7 @@ def count_cases(selection: ResolvedSelection) -> Counts:
     if spans:
         counts.span = min(first for first, _ in spans), max(last for _, last in spans)
     if len(set(spans)) > 1:
-        selection.notes.append("the sources cover different dates, so the sum is not like for like throughout")
+        selection.notes.append(tr("the sources cover different dates, so the sum is not like for like throughout"))
     return counts
 
 
@@ -81,17 +82,22 @@ def _note_uncounted(selection: ResolvedSelection, individual: list[Row], rows: l
     """Notes the records that are left out, and those that are counted without a report date."""
     relevant = [row for row in rows if row.source in sources] if sources else rows
     unknown = sum(row.cases for row in relevant if row.filter_result == UNKNOWN and row.is_new)
-    selection.note_unknown(unknown, "case(s)")
+    selection.note_unknown(unknown, tr("case(s)"))
     undated = sum(row.cases for row in individual if row.day is None and row.filter_result != FAILS)
     if undated:
-        selection.notes.append(f"{undated:,} case(s) have no date, and are left out")
+        note = tr("{count} case(s) have no date, and are left out", count=selection.shown_count(undated))
+        selection.notes.append(note)
     passing = [row for row in rows if row.filter_result == PASSES]
     repeats = sum(row.cases for row in passing if not row.is_new)
     if repeats:
-        selection.notes.append(
-            f"{repeats:,} record(s) repeat a patient's within {selection.episode_days} days, and are not new cases"
+        note = tr(
+            "{count} record(s) repeat a patient's within {days} days, and are not new cases",
+            count=selection.shown_count(repeats),
+            days=selection.episode_days,
         )
-    selection.note_no_report_date(sum(row.cases for row in passing if row.is_new and not row.is_dated), "case(s)")
+        selection.notes.append(note)
+    unreported = sum(row.cases for row in passing if row.is_new and not row.is_dated)
+    selection.note_no_report_date(unreported, tr("case(s)"))
 
 
 def _source_span(selection: ResolvedSelection, source: str, rows: list[Row], counts: Counts) -> tuple[date, date]:
@@ -110,9 +116,10 @@ def _source_span(selection: ResolvedSelection, source: str, rows: list[Row], cou
     step = source_rows[0].days
     missing = (last - first).days // step + 1 - len(days)
     if missing and source.endswith("_counts"):
-        selection.notes.append(f"{missing:,} date(s) have no row of counts, and are taken as zeros")
+        selection.notes.append(tr("{count:,} date(s) have no row of counts, and are taken as zeros", count=missing))
     elif missing:
-        selection.notes.append(f"{missing:,} week(s) are in no file that was imported, and are left empty")
+        note = tr("{count:,} week(s) are in no file that was imported, and are left empty", count=missing)
+        selection.notes.append(note)
         counts.gaps |= {first + timedelta(offset) for offset in range(0, (last - first).days, step)} - days
     return first, last + timedelta(step - 1)
 
@@ -174,7 +181,8 @@ def _aggregated_counts(selection: ResolvedSelection) -> list[Row]:
     if filters:
         held = sa.select(notifications.c.key).where(*selection.code_conditions(notifications)).limit(1)
         if selection.connection.execute(held).first():
-            raise ScenarioError("aggregated counts do not show this; remove it, or choose another source", filters[0])
+            problem = tr("aggregated counts do not show this; remove it, or choose another source")
+            raise ScenarioError(problem, filters[0])
         return []
     columns = notifications.c
     query: Query = sa.select(

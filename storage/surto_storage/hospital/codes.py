@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.tables.layout import normalise
 from surto.v1.hospital_service_pb2 import CaseDefinition
 from surto.v1.selection_pb2 import Selection
@@ -37,13 +38,16 @@ def code_ranges(written: Iterable[str]) -> list[CodeRange]:
     """
     codes = [code.strip().rpartition("|")[2] for text in written for code in re.split("[,;]", text)]
     if len(codes) > _MAX_CODES:
-        raise ScenarioError(f"{len(codes):,} codes is over the limit of {_MAX_CODES}; use prefixes or ranges", "code")
+        problem = tr(
+            "{count:,} codes is over the limit of {limit}; use prefixes or ranges", count=len(codes), limit=_MAX_CODES
+        )
+        raise ScenarioError(problem, "code")
     return sorted({each for code in codes for each in _ranges(code)})
 
 
 def _ranges(code: str) -> list[CodeRange]:
     if not 0 < len(code) <= _MAX_CODE_LENGTH or not code.isprintable():
-        raise ScenarioError(f"{quote(code)} is not a code", "code")
+        raise ScenarioError(tr("{code} is not a code", code=quote(code)), "code")
     plain = plain_code(code)
     # Anything may also be one of the hospital's own codes.
     local = CodeRange("other_code", normalise(code), normalise(code))
@@ -52,10 +56,11 @@ def _ranges(code: str) -> list[CodeRange]:
         low = ends[1]
         high = (ends[2] or ends[1]) + _LAST_SUFFIX
         if low > high:
-            raise ScenarioError(f"the range {quote(code)} runs backwards", "code")
+            raise ScenarioError(tr("the range {code} runs backwards", code=quote(code)), "code")
         return [CodeRange("icd10", low, high), local]
     if "*" in code:
-        raise ScenarioError(f"{quote(code)} is not the start of an ICD-10 code, and only those take a *", "code")
+        problem = tr("{code} is not the start of an ICD-10 code, and only those take a *", code=quote(code))
+        raise ScenarioError(problem, "code")
     if SNOMED.fullmatch(code):
         return [CodeRange("snomed", code, code), local]
     if LOINC.fullmatch(code):
@@ -66,7 +71,8 @@ def _ranges(code: str) -> list[CodeRange]:
 def episode_days(holder: Selection | CaseDefinition) -> int:
     """The length of an episode in a selection or a case definition, checked, or else the default."""
     if not 0 <= holder.episode_days <= _MAX_EPISODE_DAYS:
-        raise ScenarioError(
-            f"{holder.episode_days} is outside the limits of 0 to {_MAX_EPISODE_DAYS:,}", "episode_days"
+        problem = tr(
+            "{days} is outside the limits of 0 to {limit:,}", days=holder.episode_days, limit=_MAX_EPISODE_DAYS
         )
+        raise ScenarioError(problem, "episode_days")
     return holder.episode_days if holder.HasField("episode_days") else EPISODE_DAYS

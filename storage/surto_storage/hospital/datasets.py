@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from surto.errors import NotFound, ScenarioError, SurtoError, quote, remedy
+from surto.language.text import tr
 from surto.studies.core.registry import IMPORT
 from surto.v1.hospital_service_pb2 import CaseDefinition, Dataset, Holdings
 from surto_intake.keys import Keys, pseudonym
@@ -29,9 +30,8 @@ _LISTED_WARDS = 200
 def check_name(name: str, place: str) -> None:
     """Raises ScenarioError unless this can be the name of a dataset, a feed or a case definition."""
     if not re.fullmatch(r"\w[\w.-]{0,63}", name):
-        raise ScenarioError(
-            f"{quote(name)} will not do; use 1 to 64 letters, digits, points, dashes or underscores", place
-        )
+        problem = tr("{name} will not do; use 1 to 64 letters, digits, points, dashes or underscores", name=quote(name))
+        raise ScenarioError(problem, place)
 
 
 def lookup(connection: sa.Connection, team: str, name: str, lock: bool = False) -> Row | None:
@@ -49,8 +49,8 @@ def find(connection: sa.Connection, team: str, name: str, lock: bool = False) ->
     dataset = lookup(connection, team, name, lock)
     if dataset is None:
         names = list(connection.scalars(sa.select(datasets.c.name).filter_by(team=team).limit(_MAX_SUGGESTIONS)))
-        advice = remedy(name, names) if names else "make one with `surto import`"
-        raise NotFound(f"there is no dataset {quote(name)}; {advice}")
+        advice = remedy(name, names) if names else tr("make one with `surto import`")
+        raise NotFound(tr("there is no dataset {name}; {advice}", name=quote(name), advice=advice))
     return dataset
 
 
@@ -63,8 +63,13 @@ def list_datasets(connection: sa.Connection, team: str, request: PageRequest) ->
 def require_same_key(dataset: Row | None, key: Keys) -> None:
     """Raises SurtoError if the dataset exists, and its pseudonyms were made with another key."""
     if dataset and dataset.key_check != key("check"):
-        problem = f"the dataset {quote(dataset.name)} was made with another key, so its patients would not match"
-        raise SurtoError(f"{problem}; restore the file that SURTO_KEY_FILE names, or import into a new dataset")
+        problem = tr(
+            "the dataset {name} was made with another key, so its patients would not match", name=quote(dataset.name)
+        )
+        problem = tr(
+            "{problem}; restore the file that SURTO_KEY_FILE names, or import into a new dataset", problem=problem
+        )
+        raise SurtoError(problem)
 
 
 def pseudonyms(
@@ -180,7 +185,7 @@ def define(connection: sa.Connection, dataset: int, definition: CaseDefinition) 
     existed = connection.execute(case_definitions.delete().filter_by(dataset=dataset, name=definition.name)).rowcount
     if not definition.code:
         if not existed:
-            raise NotFound(f"there is no case definition {quote(definition.name)} to remove")
+            raise NotFound(tr("there is no case definition {name} to remove", name=quote(definition.name)))
         return
     row = {
         "dataset": dataset,

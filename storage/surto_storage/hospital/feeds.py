@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from surto import limits
 from surto.errors import NotFound, ScenarioError, quote, remedy
+from surto.language.text import tr, tr_context
 from surto.scenario.document import Node, parse_document
 from surto.tables.layout import text_of
 from surto.tables.text import decode, read_bytes
@@ -27,6 +28,7 @@ from surto_storage.hospital.datasets import check_name
 from surto_storage.schema import DEFAULT_TEAM
 
 _KEYS = {"fhir": ("token_file", "token_variable"), "database": ("password_file", "password_variable", "tables")}
+_CREDENTIALS = {"token": tr_context("credential", "token"), "password": tr_context("credential", "password")}
 _DRIVERS = {
     "postgresql": "postgresql+psycopg",
     "postgres": "postgresql+psycopg",
@@ -65,7 +67,7 @@ class Feed:
             return pull_fhir(context, self.settings["fhir"], self._credential("token"), bookmark)
         engine = self._engine()
         for i, entry in enumerate(self.tables.tables, 1):
-            context.where = f"query {i}"
+            context.where = tr("query {number}", number=i)
             context.formats[kind_of(entry)] = None
             with about(context.where):
                 sheet = Sheet(partial(_rows, engine, entry.query), options_of(entry), "row")
@@ -80,7 +82,12 @@ class Feed:
         variable = self.settings.get(f"{kind}_variable")
         if variable:
             if variable not in os.environ:
-                raise ScenarioError(f"the variable {quote(variable)}, which has the feed's {kind}, is not set")
+                problem = tr(
+                    "the variable {name}, which has the feed's {credential}, is not set",
+                    name=quote(variable),
+                    credential=_CREDENTIALS[kind],
+                )
+                raise ScenarioError(problem)
             return os.environ[variable].strip()
         file = self.settings.get(f"{kind}_file")
         return decode(read_bytes(self.folder / file, _MAX_CREDENTIAL_BYTES)).strip() if file else ""
@@ -90,7 +97,8 @@ class Feed:
             url = sa.make_url(self.settings["database"])
             url = url.set(drivername=_DRIVERS[url.get_backend_name()], password=self._credential("password") or None)
         except (sa.exc.ArgumentError, ValueError, KeyError):
-            raise ScenarioError("a feed's database is postgresql://USER@HOST/NAME or mysql://USER@HOST/NAME") from None
+            problem = tr("a feed's database is postgresql://USER@HOST/NAME or mysql://USER@HOST/NAME")
+            raise ScenarioError(problem) from None
         return sa.create_engine(url, poolclass=sa.NullPool, connect_args={"connect_timeout": 10})
 
 
@@ -106,9 +114,9 @@ def _rows(engine: sa.Engine, query: str) -> Iterator[Row]:
                 for number, row in enumerate(result, 1):
                     yield number, [_cell_text(value) for value in row]
     except sa.exc.ResourceClosedError:
-        raise ScenarioError("it gives no rows; write a SELECT") from None
+        raise ScenarioError(tr("it gives no rows; write a SELECT")) from None
     except sa.exc.DBAPIError as error:
-        raise ScenarioError(f"the feed's database refused: {_safe_cause(error)}") from None
+        raise ScenarioError(tr("the feed's database refused: {cause}", cause=_safe_cause(error))) from None
 
 
 def _cell_text(value: Any) -> str:
@@ -133,7 +141,7 @@ def _safe_cause(error: sa.exc.DBAPIError) -> str:
         is_safe = number in _SAFE_MYSQL_ERRORS
     else:
         is_safe = not state or state[:2] in _SAFE_SQLSTATE_CLASSES  # A failure to connect has no state.
-    return str(error.orig).partition("\n")[0][:300] if is_safe else f"error {state or number}"
+    return str(error.orig).partition("\n")[0][:300] if is_safe else tr("error {code}", code=state or number)
 
 
 def find_feed(path: Path, name: str, team: str) -> Feed:
@@ -141,11 +149,11 @@ def find_feed(path: Path, name: str, team: str) -> Feed:
     check_name(name, "feed")
     document = parse_document(decode(read_bytes(path, limits.SCENARIO_BYTES))).value if path.exists() else {}
     if not isinstance(document, dict | None):
-        raise ScenarioError("it must map each feed's name to its settings", "feeds")
+        raise ScenarioError(tr("it must map each feed's name to its settings"), "feeds")
     feeds = {key: node for key, node in (document or {}).items() if _team_of(node) == team}
     if name not in feeds:
-        advice = remedy(name, feeds) if feeds else "an administrator lists them in SURTO_FEEDS_FILE"
-        raise NotFound(f"there is no feed {quote(name)}; {advice}")
+        advice = remedy(name, feeds) if feeds else tr("an administrator lists them in SURTO_FEEDS_FILE")
+        raise NotFound(tr("there is no feed {name}; {advice}", name=quote(name), advice=advice))
     return _parse_feed(feeds[name], f"feeds.{name}", path.parent)
 
 
@@ -157,18 +165,19 @@ def _parse_feed(node: Node, place: str, folder: Path) -> Feed:
     entries = node.value if isinstance(node.value, dict) else {}
     kinds = [kind for kind in _KEYS if kind in entries]
     if len(kinds) != 1:
-        raise ScenarioError("give either fhir or database", place, node.line)
+        raise ScenarioError(tr("give either fhir or database"), place, node.line)
     known = ("team", kinds[0], *_KEYS[kinds[0]])
     for key, child in entries.items():
         if key not in known:
-            raise ScenarioError(f"unknown key {quote(key)}; {remedy(key, known)}", place, child.line)
+            problem = tr("unknown key {name}; {advice}", name=quote(key), advice=remedy(key, known))
+            raise ScenarioError(problem, place, child.line)
         if key != "tables" and not isinstance(child.value, str):
-            raise ScenarioError("expected a single value", f"{place}.{key}", child.line)
+            raise ScenarioError(tr("expected a single value"), f"{place}.{key}", child.line)
     settings = {key: str(child.value) for key, child in entries.items() if key != "tables"}
     if not settings.get("fhir", "http://").startswith(("http://", "https://")):
-        raise ScenarioError("give the server's base address, starting with https://", f"{place}.fhir")
+        raise ScenarioError(tr("give the server's base address, starting with https://"), f"{place}.fhir")
     tables = map_from(entries["tables"], f"{place}.tables") if "tables" in entries else ColumnMap()
     has_only_queries = bool(tables.tables) and all(entry.query and not entry.file for entry in tables.tables)
     if "database" in settings and not has_only_queries:
-        raise ScenarioError("list its tables, each with a query and no file", f"{place}.tables")
+        raise ScenarioError(tr("list its tables, each with a query and no file"), f"{place}.tables")
     return Feed(settings, tables, folder)

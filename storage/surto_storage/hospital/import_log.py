@@ -3,10 +3,13 @@
 import sqlalchemy as sa
 
 from surto.errors import NotFound, quote
-from surto.v1.hospital_service_pb2 import ImportReport
+from surto.language.sending import add_notes, translations_of
+from surto.language.text import tr
+from surto.v1.hospital_service_pb2 import ImportReport, Rejection
 from surto_storage.database import Row
 from surto_storage.hospital.schema import datasets, imports, rejections
 from surto_storage.paging import Page, PageRequest, read_page
+from surto_storage.translations import from_column
 
 
 def find(connection: sa.Connection, team: str, import_id: str) -> Row:
@@ -15,7 +18,10 @@ def find(connection: sa.Connection, team: str, import_id: str) -> Row:
     # PostgreSQL refuses text that holds NUL, so an id that cannot exist is not sent to it.
     entry = connection.execute(query).first() if import_id.isprintable() else None
     if entry is None:
-        raise NotFound(f"there is no import {quote(import_id)}; `surto datasets show` lists a dataset's")
+        problem = tr(
+            "there is no import {import_id}; `surto datasets show` lists a dataset's", import_id=quote(import_id)
+        )
+        raise NotFound(problem)
     return entry
 
 
@@ -33,7 +39,7 @@ def list_rejections(connection: sa.Connection, entry: Row, request: PageRequest)
 
 def report_of(entry: Row, dataset_name: str) -> ImportReport:
     """The report that an entry stands for."""
-    return ImportReport(
+    report = ImportReport(
         id=entry.id,
         dataset=dataset_name,
         user=entry.owner,
@@ -43,5 +49,12 @@ def report_of(entry: Row, dataset_name: str) -> ImportReport:
         rows=entry.rows,
         rejected=entry.rejected,
         changed=entry.changed,
-        notes=entry.notes,
     )
+    add_notes(report, from_column(entry.notes, entry.translations))
+    return report
+
+
+def rejection_of(row: Row) -> Rejection:
+    """The message for a row of `rejections`."""
+    texts = from_column([row.position, row.reason], row.translations)
+    return Rejection(position=row.position, reason=row.reason, translations=translations_of(texts))

@@ -8,12 +8,14 @@ import sqlalchemy as sa
 
 from surto import limits
 from surto.errors import ScenarioError
+from surto.language.text import tr, tr_context, tr_later
 from surto.monitor import Monitor
 from surto.v1.hospital_service_pb2 import ImportOrder, ImportReport
 from surto_intake.column_map import check_map
 from surto_intake.context import ImportContext
 from surto_intake.detect import read_inputs
 from surto_intake.inputs import metered
+from surto_storage import translations
 from surto_storage.access import Caller
 from surto_storage.database import Database, Row, upsert
 from surto_storage.hospital import datasets, schema
@@ -30,20 +32,27 @@ BeforeCommit = Callable[[sa.Connection, int, ImportReport], None]
 # The share of an import's progress that reading its files stands for.
 _READING_SHARE = 0.7
 _MAX_NOTES = 200
+# What a note calls the records of each table.
+_RECORD_NAMES = {
+    "encounters": tr_context("records", "encounters"),
+    "diagnoses": tr_context("records", "diagnoses"),
+    "lab_results": tr_context("records", "lab_results"),
+    "notifications": tr_context("records", "notifications"),
+}
 
 
 def check_order(order: ImportOrder, settings: Settings, team: str) -> None:
     """Checks an import's order before any file is read. Raises ScenarioError, or NotFound for an unknown feed."""
     datasets.check_name(order.dataset, "dataset")
     if bool(order.files) == bool(order.feed):
-        raise ScenarioError("give either files or a feed", "files")
-    limits.require_within(len(order.files), limits.IMPORT_FILES, "files", "files")
-    limits.require_within(sum(file.size for file in order.files), limits.IMPORT_BYTES, "bytes", "files")
+        raise ScenarioError(tr("give either files or a feed"), "files")
+    limits.require_within(len(order.files), limits.IMPORT_FILES, tr("files"), "files")
+    limits.require_within(sum(file.size for file in order.files), limits.IMPORT_BYTES, tr("bytes"), "files")
     if any(file.size < 0 for file in order.files):
-        raise ScenarioError("a size is negative", "files")
+        raise ScenarioError(tr("a size is negative"), "files")
     check_map(order.map)
     if any(entry.query for entry in order.map.tables) or (order.feed and order.map.tables):
-        raise ScenarioError("a feed's queries and map are an administrator's, in the feeds file", "map")
+        raise ScenarioError(tr("a feed's queries and map are an administrator's, in the feeds file"), "map")
     if order.feed:
         find_feed(settings.feeds_file, order.feed, team)
 
@@ -78,10 +87,10 @@ def run_import(
         else:
             read_inputs(context, inputs, order.map)
         if order.replace and context.rows == context.rejected:
-            raise ScenarioError(
-                "there are no rows that can be used, so this would only empty the dataset; delete it if that is meant",
-                "replace",
+            problem = tr(
+                "there are no rows that can be used, so this would only empty the dataset; delete it if that is meant"
             )
+            raise ScenarioError(problem, "replace")
         return importer.commit(context, order.replace, before_commit)
 
 
@@ -168,12 +177,15 @@ class Import:
             missing = stored.where(diagnoses.c.day.between(first, last)).except_(sa.select(staged.c.key))
             count = connection.scalar(sa.select(sa.func.count()).select_from(missing.subquery()))
             if count:
-                advice = (
+                advice = tr(
                     "with no id a corrected row looks new, so if this export supersedes them, import it with replace"
                 )
-                context.note(
-                    f"{count:,} earlier case(s) of the same dates are not in this import, and are kept; {advice}"
+                note = tr(
+                    "{count:,} earlier case(s) of the same dates are not in this import, and are kept; {advice}",
+                    count=count,
+                    advice=advice,
                 )
+                context.note(note)
 
     def _write_log(
         self, connection: sa.Connection, dataset: int, now: datetime, context: ImportContext, changed: int
@@ -185,19 +197,22 @@ class Import:
         entry = self.log_fields | {"dataset": dataset, "ended_at": now, "formats": list(context.formats)}
         if earlier:
             entry |= {name: earlier._mapping[name] + count for name, count in totals.items()}
-            entry["notes"] = list(dict.fromkeys([*earlier.notes, *notes]))[-_MAX_NOTES:]
+            earlier_notes = translations.from_column(earlier.notes, earlier.translations)
+            kept_notes = list(dict.fromkeys([*earlier_notes, *notes]))[-_MAX_NOTES:]
             statement: sa.Update | sa.Insert = imports.update().filter_by(number=earlier.number)
         else:
             kept_notes = notes[-_MAX_NOTES:]
             if len(notes) > _MAX_NOTES:
-                kept_notes.append(f"there are {len(notes) - _MAX_NOTES:,} more notes")
-            entry |= totals | {"notes": kept_notes}
+                kept_notes.append(tr("there are {count:,} more notes", count=len(notes) - _MAX_NOTES))
+            entry |= totals
             statement = imports.insert()
+        entry |= {"notes": kept_notes, "translations": translations.to_column(kept_notes)}
         logged = connection.execute(statement.values(entry).returning(imports)).one()
         if context.rejected:
             staged = self._staging[rejections]
             number = sa.func.row_number().over(order_by=staged.c.arrival) + (logged.rejected - context.rejected)
-            rows = sa.select(sa.literal(logged.number, sa.BigInteger), number, staged.c.position, staged.c.reason)
+            texts = (staged.c.position, staged.c.reason, staged.c.translations)
+            rows = sa.select(sa.literal(logged.number, sa.BigInteger), number, *texts)
             connection.execute(rejections.insert().from_select(rejections.c.keys(), rows))
         return logged
 
@@ -205,6 +220,8 @@ class Import:
 def _note_duplicates(merge: Merge, context: ImportContext) -> None:
     for table, count in merge.repeats.items():
         if count:
-            context.tally(f"record(s) among the {table} come more than once, and the latest stands", count)
+            note = tr_later("{count:,} record(s) among the {table} come more than once, and the latest stands")
+            context.tally(note, count, table=_RECORD_NAMES[table])
     if merge.superseded:
-        context.tally("count(s) are older than those held, and are kept as earlier versions", merge.superseded)
+        note = tr_later("{count:,} count(s) are older than those held, and are kept as earlier versions")
+        context.tally(note, merge.superseded)

@@ -5,7 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from surto_intake import records
-from surto_storage.schema import UtcDateTime, job_column, metadata, required, serial
+from surto_storage.schema import UtcDateTime, job_column, metadata, required, serial, translations_column
 
 
 def _parent_column(name: str, table: str, **options: Any) -> sa.Column[int]:
@@ -41,6 +41,8 @@ imports = sa.Table(
     sa.Column("bookmark", sa.Text),
     *(required(name, sa.JSON) for name in ("formats", "notes")),
     *(required(name, sa.BigInteger) for name in ("rows", "rejected", "changed")),
+    # Of `notes`.
+    translations_column(),
 )
 
 rejections = sa.Table(
@@ -50,6 +52,8 @@ rejections = sa.Table(
     sa.Column("number", sa.BigInteger, primary_key=True),
     required("position", sa.Text),
     required("reason", sa.Text),
+    # Of `position` and `reason`.
+    translations_column(),
 )
 
 case_definitions = sa.Table(

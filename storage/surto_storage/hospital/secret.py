@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from surto.errors import SurtoError
+from surto.language.text import tr
 from surto_intake.keys import Keys
 
 _MIN_LENGTH = 32
@@ -26,9 +27,15 @@ class Secret:
                 self._create()
             secret = self.path.read_bytes().strip()
         except OSError as error:
-            raise SurtoError(f"cannot use the key file {self.path}: {error.strerror}; set SURTO_KEY_FILE") from None
+            problem = tr(
+                "cannot use the key file {path}: {reason}; set SURTO_KEY_FILE", path=self.path, reason=error.strerror
+            )
+            raise SurtoError(problem) from None
         if len(secret) < _MIN_LENGTH:
-            raise SurtoError(f"the key file {self.path} must hold at least {_MIN_LENGTH} random characters")
+            problem = tr(
+                "the key file {path} must hold at least {least} random characters", path=self.path, least=_MIN_LENGTH
+            )
+            raise SurtoError(problem)
         return hmac.digest(secret, "\0".join(purpose).encode(), "sha256")
 
     def keys(self, team: str, dataset: str) -> Keys:

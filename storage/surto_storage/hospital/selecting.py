@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import Text, joined, tr, tr_context
 from surto.tables.layout import normalise
 from surto.v1.selection_pb2 import Selection
 from surto_intake.records import HOSPITAL
@@ -25,6 +26,13 @@ UNKNOWN = -1
 _MAX_ENTRIES = 400
 _MAX_SUGGESTIONS = 2000
 _OLDEST_AGE = 999
+# What messages call each filter, by its key.
+_FILTER_NAMES = {
+    "place": tr_context("filter", "place"),
+    "facility": tr_context("filter", "facility"),
+    "ward": tr_context("filter", "ward"),
+    "ages": tr_context("filter", "age"),
+}
 
 
 class ResolvedSelection:
@@ -37,6 +45,7 @@ class ResolvedSelection:
         connection: The connection on which the answer is read.
         message: The selection as it was given.
         notes: What the user should know about the answer.
+        suppress: A note gives no number of people that is below this.
         dataset: The dataset's number.
         ranges: The selected codes. With none, any diagnosis is a case.
         confirmed: Whether only confirmed cases count.
@@ -51,6 +60,7 @@ class ResolvedSelection:
         self.connection = connection
         self.message = message
         self.notes: list[str] = []
+        self.suppress = 0
         self.dataset: int = datasets.find(connection, team, message.name).number
         _check_entries(message)
         self.ranges = code_ranges(message.code)
@@ -61,11 +71,11 @@ class ResolvedSelection:
         self.since = _day(message.since, "since") or date.min
         self.until = _day(message.until, "until") or date.max
         if self.since > self.until:
-            raise ScenarioError("it is after until", "since")
+            raise ScenarioError(tr("it is after until"), "since")
         self.as_of = _day(message.as_of, "as_of")
         if self.as_of:
             if self.since > self.as_of:
-                raise ScenarioError("it is after as_of", "since")
+                raise ScenarioError(tr("it is after as_of"), "since")
             self.until = min(self.until, self.as_of)
         self.facilities = self._keys(schema.facilities, message.facility, "facility")
         self._wards = self._keys(schema.wards, message.ward, "ward")
@@ -76,13 +86,14 @@ class ResolvedSelection:
     def _use_definition(self) -> None:
         message = self.message
         if message.code or message.confirmed or message.HasField("episode_days"):
-            raise ScenarioError("it takes the place of code, confirmed and episode_days; remove those", "definition")
+            problem = tr("it takes the place of code, confirmed and episode_days; remove those")
+            raise ScenarioError(problem, "definition")
         query = schema.case_definitions.select().filter_by(dataset=self.dataset)
         known = {row.name: row for row in self.connection.execute(query)}
         definition = known.get(message.definition)
         if definition is None:
-            problem = f"the dataset has no case definition {quote(message.definition)}"
-            raise ScenarioError(f"{problem}; {remedy(message.definition, known)}", "definition")
+            problem = tr("the dataset has no case definition {name}", name=quote(message.definition))
+            raise ScenarioError(problem + "; " + remedy(message.definition, known), "definition")
         self.ranges = code_ranges(definition.codes)
         self.confirmed = definition.confirmed
         self.episode_days = definition.episode_days
@@ -98,7 +109,8 @@ class ResolvedSelection:
             found = [row.key for row in rows if _is_called(row, wanted)]
             if not found:
                 known = {row.name for row in rows[:_MAX_SUGGESTIONS] if row.name}
-                raise ScenarioError(f"the dataset has no {place} {quote(name)}; {remedy(name, known)}", place)
+                problem = tr("the dataset has no {what} {name}", what=_FILTER_NAMES[place], name=quote(name))
+                raise ScenarioError(problem + "; " + remedy(name, known), place)
             keys += found
         return keys
 
@@ -106,7 +118,8 @@ class ResolvedSelection:
         known = datasets.sources(self.connection, self.dataset)
         unknown = sorted(set(self.message.source) - set(known))
         if unknown:
-            raise ScenarioError(f"the dataset has no source {quote(unknown[0])}; {remedy(unknown[0], known)}", "source")
+            problem = tr("the dataset has no source {name}", name=quote(unknown[0]))
+            raise ScenarioError(problem + "; " + remedy(unknown[0], known), "source")
 
     def overlaps(self, first: date, days: int) -> bool:
         """Whether a period of this many days, from `first`, has any day from `since` to `until`."""
@@ -168,31 +181,57 @@ class ResolvedSelection:
             return sa.literal_column(str(PASSES))
         return sa.case((sa.and_(*conditions), PASSES), (~sa.and_(*conditions), FAILS), else_=UNKNOWN)
 
+    def shown_count(self, people: int) -> Text:
+        """A number of people, or of their records, as a note may give it. Every such number must come through here."""
+        if people < self.suppress:
+            return tr("fewer than {least}", least=self.suppress)
+        return tr("{count:,}", count=people)
+
     def note_unknown(self, count: int, what: str) -> None:
         """Notes that this many records, if any, are left out because they lack what the filters ask about."""
         if count:
-            words = {"place": "place", "facility": "facility", "ward": "ward", "ages": "age"}
-            filters = [word for key, word in words.items() if getattr(self.message, key)]
-            self.notes.append(f"{count:,} {what} have no known {' or '.join(filters)}, and are left out")
+            filters = joined(tr(" or "), [name for key, name in _FILTER_NAMES.items() if getattr(self.message, key)])
+            note = tr(
+                "{count} {what} have no known {filters}, and are left out",
+                count=self.shown_count(count),
+                what=what,
+                filters=filters,
+            )
+            self.notes.append(note)
 
     def note_no_report_date(self, count: int, what: str) -> None:
         """Notes that this many records, if any, have no report date. That matters only with `as_of`."""
         if count and self.as_of:
-            self.notes.append(f"{count:,} {what} have no report date, and are taken as known on their own day")
+            note = tr(
+                "{count} {what} have no report date, and are taken as known on their own day",
+                count=self.shown_count(count),
+                what=what,
+            )
+            self.notes.append(note)
 
     def note_no_match(self, what: str) -> None:
         """Notes that nothing matches the selection."""
-        advice = "check the codes and places against `surto datasets show`"
+        advice = tr("check the codes and places against `surto datasets show`")
         if self.as_of:
-            self.notes.append(f"no {what} that matches had been reported by {self.as_of}; try a later day, or {advice}")
+            note = tr(
+                "no {what} that matches had been reported by {as_of}; try a later day, or {advice}",
+                what=what,
+                as_of=self.as_of,
+                advice=advice,
+            )
+            self.notes.append(note)
         else:
-            self.notes.append(f"no {what} matches; {advice}")
+            self.notes.append(tr("no {what} matches; {advice}", what=what, advice=advice))
 
     def require_one_source(self, found: Collection[str]) -> None:
         """Raises ScenarioError if records come from several sources, unless the selection names its sources."""
         if len(found) > 1 and not self.message.source:
-            problem = f"the records come from {' and '.join(sorted(found))}, which may overlap or count differently"
-            raise ScenarioError(f"{problem}; choose with source, and name several to add them up", "source")
+            problem = tr(
+                "the records come from {sources}, which may overlap or count differently;"
+                " choose with source, and name several to add them up",
+                sources=joined(tr(" and "), sorted(found)),
+            )
+            raise ScenarioError(problem, "source")
 
     def recorded_span(self, sources: Collection[str]) -> tuple[datetime, datetime] | None:
         """The first and last times of any individual record from these sources, or None if there is none.
@@ -220,7 +259,8 @@ def _check_entries(message: Selection) -> None:
     for key in ("place", "facility", "ward", "source"):
         entries = getattr(message, key)
         if len(entries) > _MAX_ENTRIES or not all(entry.strip() and entry.isprintable() for entry in entries):
-            raise ScenarioError(f"give up to {_MAX_ENTRIES} entries, each of ordinary characters", key)
+            problem = tr("give up to {limit} entries, each of ordinary characters", limit=_MAX_ENTRIES)
+            raise ScenarioError(problem, key)
 
 
 def _comparable(name: str) -> str:
@@ -236,7 +276,7 @@ def _day(text: str, place: str) -> date | None:
     try:
         return date.fromisoformat(text) if text else None
     except ValueError:
-        raise ScenarioError(f"{quote(text)} is not a date; write YYYY-MM-DD", place) from None
+        raise ScenarioError(tr("{text} is not a date; write YYYY-MM-DD", text=quote(text)), place) from None
 
 
 def _ages(text: str) -> tuple[int, int] | None:
@@ -250,4 +290,4 @@ def _ages(text: str) -> tuple[int, int] | None:
         if youngest <= oldest:
             # Only the month of birth is kept, so a newborn's age can come out below zero.
             return (-1 if youngest == 0 else youngest), oldest
-    raise ScenarioError(f"{quote(text)} is not a band of ages; write one such as 0-4 or 60+", "ages")
+    raise ScenarioError(tr("{text} is not a band of ages; write one such as 0-4 or 60+", text=quote(text)), "ages")

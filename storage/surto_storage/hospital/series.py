@@ -8,6 +8,8 @@ import sqlalchemy as sa
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.sending import add_notes
+from surto.language.text import tr
 from surto.v1.hospital_service_pb2 import GetSeriesRequest, Series
 from surto.v1.selection_pb2 import INTERVAL_DAY, INTERVAL_WEEK
 from surto_intake.values import sunday_of
@@ -32,15 +34,16 @@ def series(selection: ResolvedSelection, request: GetSeriesRequest) -> Series:
     Raises ScenarioError if the dataset cannot give what is asked.
     """
     if request.reports and request.suppress:
-        raise ScenarioError("the reports would show the counts that it hides; ask for one or the other", "suppress")
+        raise ScenarioError(tr("the reports would show the counts that it hides; ask for one or the other"), "suppress")
+    selection.suppress = request.suppress  # A note's own count may be small too.
     counts = _count_columns(selection, list(request.columns) or ["cases"], request.reports)
     if selection.message.present:
-        raise ScenarioError("it applies only to contacts; remove it", "present")
+        raise ScenarioError(tr("it applies only to contacts; remove it"), "present")
     if request.suppress < 0:
-        raise ScenarioError("it is negative; give the least count that may be shown", "suppress")
+        raise ScenarioError(tr("it is negative; give the least count that may be shown"), "suppress")
     is_weekly = any(each.days == 7 for each in counts.values())
     if is_weekly and selection.message.by == INTERVAL_DAY:
-        raise ScenarioError("the counts are weekly, so they cannot be given by day; use week", "by")
+        raise ScenarioError(tr("the counts are weekly, so they cannot be given by day; use week"), "by")
     days = 7 if is_weekly or selection.message.by == INTERVAL_WEEK else 1
     starts, last_days = _row_starts(selection, [each.span for each in counts.values() if each.span], days, is_weekly)
     answer = Series(days=days, last_days=last_days)
@@ -50,8 +53,7 @@ def series(selection: ResolvedSelection, request: GetSeriesRequest) -> Series:
         answer.columns.add(name=name).numbers.values.extend(_suppress(selection, name, values, request.suppress))
     if request.reports:
         _add_reports(answer, selection, counts, starts)
-    # A note's own count may be small too.
-    answer.notes.extend(_with_count_suppressed(note, request.suppress) for note in dict.fromkeys(selection.notes))
+    add_notes(answer, dict.fromkeys(selection.notes))
     return answer
 
 
@@ -59,7 +61,10 @@ def _suppress(selection: ResolvedSelection, name: str, values: list[float], leas
     """Small-cell suppression: the values, with NaN for those above 0 and below `least`."""
     hidden = sum(0 < value < least for value in values)
     if hidden:
-        selection.notes.append(f"{hidden:,} value(s) of {name} are below {least}, and are suppressed")
+        note = tr(
+            "{count:,} value(s) of {name} are below {least}, and are suppressed", count=hidden, name=name, least=least
+        )
+        selection.notes.append(note)
     return [math.nan if 0 < value < least else value for value in values]
 
 
@@ -79,17 +84,11 @@ def _add_reports(answer: Series, selection: ResolvedSelection, counts: dict[str,
         answer.as_of = str(min(latest, selection.as_of or latest))
 
 
-def _with_count_suppressed(note: str, least: int) -> str:
-    """The note, with "fewer than" in place of a count of people that is below `least`."""
-    count, _, rest = note.partition(" ")
-    is_people = rest.startswith(("case(s)", "record(s)", "patient(s)", "admission(s)"))
-    return f"fewer than {least} {rest}" if is_people and int(count.replace(",", "")) < least else note
-
-
 def _count_columns(selection: ResolvedSelection, names: list[str], with_reports: bool) -> dict[str, Counts]:
     unknown = sorted(set(names) - set(_COLUMNS))
     if unknown:
-        raise ScenarioError(f"a dataset has no column {quote(unknown[0])}; {remedy(unknown[0], _COLUMNS)}")
+        problem = tr("a dataset has no column {name}", name=quote(unknown[0]))
+        raise ScenarioError(problem + "; " + remedy(unknown[0], _COLUMNS))
     found: dict[str, Counts] = {}
     if "cases" in names:
         found["cases"] = count_cases(selection)
@@ -99,15 +98,17 @@ def _count_columns(selection: ResolvedSelection, names: list[str], with_reports:
         found |= count_beds(selection, with_reports)
     if set(names) & set(_CAPACITIES):
         if selection.as_of:
-            selection.notes.append("the numbers of beds have no report dates, so they are the latest ones")
+            selection.notes.append(tr("the numbers of beds have no report dates, so they are the latest ones"))
         # Capacity has no dates of its own, so it takes those of the first other column, or else of the cases.
         dated = next(iter(found.values())) if found else count_cases(selection)
         for name in _CAPACITIES:
             found[name] = _capacity(selection, name == "icu_beds", dated)
     missing = sorted(set(names) - set(found))
     if missing:
-        problem = f"the admissions do not say who was in which ward, so there is no {missing[0]}"
-        raise ScenarioError(f"{problem}; use occupied")
+        problem = tr(
+            "the admissions do not say who was in which ward, so there is no {name}; use occupied", name=missing[0]
+        )
+        raise ScenarioError(problem)
     return {name: found[name] for name in names}
 
 
@@ -124,14 +125,15 @@ def _row_starts(
     asks_for_earlier = selection.message.since and selection.since < begins
     asks_for_later = selection.message.until and selection.until > ends
     if asks_for_earlier or asks_for_later:
-        selection.notes.append(f"the records run from {begins} to {ends}, so the series goes no further")
-    limits.require_within((last - first).days, limits.SERIES_DAYS, "days", "", "give since and until")
+        note = tr("the records run from {begins} to {ends}, so the series goes no further", begins=begins, ends=ends)
+        selection.notes.append(note)
+    limits.require_within((last - first).days, limits.SERIES_DAYS, tr("days"), "", tr("give since and until"))
     if days == 7:
         first = sunday_of(first)
     starts = [first + timedelta(i) for i in range(0, (last - first).days + 1, days)]
     last_days = days if is_weekly or not starts else (last - starts[-1]).days + 1
     if last_days < days:
-        selection.notes.append(f"the last week has only {last_days} day(s) of records")
+        selection.notes.append(tr("the last week has only {count} day(s) of records", count=last_days))
     return starts, last_days
 
 
@@ -147,7 +149,7 @@ def _row_value(counts: Counts, start: date, days: int, is_level: bool, until: da
 def _capacity(selection: ResolvedSelection, intensive: bool, dated: Counts) -> Counts:
     """The latest number of beds, on every day that `dated` covers. A filter on place applies to the facility's."""
     if selection.message.ages:
-        raise ScenarioError("beds have no ages; remove it", "ages")
+        raise ScenarioError(tr("beds have no ages; remove it"), "ages")
     conditions = [
         latest_beds.c.dataset == selection.dataset,
         latest_beds.c.intensive == intensive,

@@ -1,5 +1,6 @@
 """An import's records wait in temporary tables, which go with their connection however that ends."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from surto_intake.records import Record
+from surto_storage import translations
 from surto_storage.database import Database, insert_many
 from surto_storage.hospital.schema import TABLE_OF, rejections
 
 _FIELDS: dict[sa.Table, Sequence[str]] = {table: record._fields for record, table in TABLE_OF.items()}  # type: ignore[attr-defined]
-_FIELDS[rejections] = ("position", "reason")
+_FIELDS[rejections] = ("position", "reason", "translations")
 # Past this many rows the planner's statistics matter.
 _ANALYSE_ABOVE_ROWS = 2000
 
@@ -46,9 +48,10 @@ class Staging:
 
     def write(self, records: list[Record], rejected: list[tuple[str, str]]) -> None:
         """Stages records and rejections, in a transaction of their own."""
+        rows = [(*map(str, texts), json.dumps(translations.to_column(texts), ensure_ascii=False)) for texts in rejected]
         with self.connection.begin():
             self.add(records)
-            self._insert(rejections, rejected)
+            self._insert(rejections, rows)
 
     def add(self, records: list[Record]) -> None:
         """Stages records, in the transaction that is under way."""

@@ -12,6 +12,8 @@ import sqlalchemy as sa
 
 from surto import limits
 from surto.errors import ScenarioError
+from surto.language.sending import add_notes
+from surto.language.text import tr
 from surto.v1.network_pb2 import Network
 from surto.v1.table_pb2 import Source
 from surto_intake.keys import pseudonym
@@ -64,7 +66,7 @@ class Stays:
         selection.require_one_source(self.sources)
         recorded = selection.recorded_span(self.sources)
         if recorded is None:
-            raise ScenarioError("the dataset has no admissions or ward stays")
+            raise ScenarioError(tr("the dataset has no admissions or ward stays"))
         self.first, self.last = recorded
         self.as_of = selection.as_of or date.max
         self.last_day = min(self.last.date(), self.as_of)
@@ -122,9 +124,12 @@ class Stays:
                     never_discharged += 1
             yield key, person_spells
         if never_discharged:
-            selection.notes.append(
-                f"{never_discharged:,} admission(s) have no discharge, and count for {_LONGEST_OPEN.days} days only"
+            note = tr(
+                "{count} admission(s) have no discharge, and count for {days} days only",
+                count=selection.shown_count(never_discharged),
+                days=_LONGEST_OPEN.days,
             )
+            selection.notes.append(note)
 
     def known_on(self, day: date, person_spells: list[Spell]) -> list[Spell]:
         """Those of a person's spells that were known on a day, with the ends that would then have been assumed."""
@@ -214,20 +219,22 @@ def contacts(selection: ResolvedSelection) -> Network:
         for ward in {spell.ward for spell in passing}:
             clipped = [(max(spell.started, since), min(spell.ended, until)) for spell in passing if spell.ward == ward]
             in_ward[ward] += [(started, ended, node) for started, ended in joined_spans(clipped)]
-    selection.note_unknown(unknown, "patient(s)")
-    selection.note_no_report_date(undated, "patient(s)")
+    selection.note_unknown(unknown, tr("patient(s)"))
+    selection.note_no_report_date(undated, tr("patient(s)"))
     if not node_of and selection.as_of:
-        raise ScenarioError("nobody was known to be in a ward then; check since, until, as_of and ward")
+        raise ScenarioError(tr("nobody was known to be in a ward then; check since, until, as_of and ward"))
     if not node_of:
-        raise ScenarioError("nobody was in a ward then; check since, until and ward")
+        raise ScenarioError(tr("nobody was in a ward then; check since, until and ward"))
     pairs = sorted(_seconds_together(in_ward.values()).items())
-    return Network(
+    network = Network(
         nodes=map(pseudonym, node_of),
         ends=[end for pair, _ in pairs for end in pair],
         weights=[round(seconds / 3600, 4) for _, seconds in pairs],
         cases=[pseudonym(person) for person in node_of if stays.is_case(person, since.date(), until.date())],
-        table=Source(notes=selection.notes),
+        table=Source(),
     )
+    add_notes(network.table, selection.notes)
+    return network
 
 
 def _seconds_together(wards: Iterable[list[_Presence]]) -> dict[tuple[int, int], float]:
@@ -240,5 +247,7 @@ def _seconds_together(wards: Iterable[list[_Presence]]) -> dict[tuple[int, int],
             for leaves, other in present:
                 together[min(person, other), max(person, other)] += (min(leaves, ended) - started).total_seconds()
             present.append((ended, person))
-            limits.require_within(len(together), limits.CONTACTS, "contacts", "", "shorten the time, or choose wards")
+            limits.require_within(
+                len(together), limits.CONTACTS, tr("contacts"), "", tr("shorten the time, or choose wards")
+            )
     return together

@@ -10,6 +10,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from surto.errors import Stopped, SurtoError
+from surto.language.text import tr
 from surto_storage.database import Database
 from surto_storage.hospital.secret import Secret
 from surto_storage.schema import jobs, uploads
@@ -47,12 +48,12 @@ class Upload:
                 content = connection.scalar(sa.select(uploads.c.content).filter_by(id=self._id, number=number))
             if content is None:
                 if not number:
-                    raise Stopped("the job has ended")
+                    raise Stopped(tr("the job has ended"))
                 return
             try:
                 yield self._cipher.decrypt(content[:_NONCE_BYTES], content[_NONCE_BYTES:], str(number).encode())
             except InvalidTag:
-                raise SurtoError("this worker's SURTO_KEY_FILE is not the same as the service's") from None
+                raise SurtoError(tr("this worker's SURTO_KEY_FILE is not the same as the service's")) from None
 
     def discard_unless_accepted(self) -> None:
         """Deletes this upload if it has no job, along with any that a killed service left behind."""
