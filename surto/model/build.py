@@ -4,6 +4,7 @@ import re
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.events import build_event
 from surto.model.expression import Expr, ordered, substitute
 from surto.model.flows import build_flows, double_counting_warnings
@@ -41,7 +42,7 @@ def build_model(spec: ModelSpec, time_of: DateReader) -> Model:
 
     scope.require_compartments(spec.infected, "model.infected")
     operations = len(ordered([*(flow.total for flow in flows), *states.values(), *scope.meanings.values()]))
-    limits.require_within(operations, limits.OPERATIONS, "operations", "model", "simplify its expressions")
+    limits.require_within(operations, limits.OPERATIONS, tr("operations"), "model", tr("simplify its expressions"))
     warnings = [*_check_unused(spec, scope), *double_counting_warnings(flows), *_thousands_point_warnings(spec)]
 
     model = Model(
@@ -75,8 +76,10 @@ def _check_traits(model: Model) -> None:
     for expression, place in population_wide:
         traits = expression.names & model.traits.keys()
         if traits:
-            problem = f"the trait {quote(min(traits))} has no one value here"
-            raise ScenarioError(f"{problem}; use it in a rate, a weight or a share", place)
+            problem = tr(
+                "the trait {name} has no one value here; use it in a rate, a weight or a share", name=quote(min(traits))
+            )
+            raise ScenarioError(problem, place)
 
 
 def _kinds(spec: ModelSpec) -> dict[str, str]:
@@ -92,16 +95,17 @@ def _kinds(spec: ModelSpec) -> dict[str, str]:
 
 def _check_size(spec: ModelSpec) -> None:
     if not spec.compartments:
-        raise ScenarioError(
-            "there are none; list them with their initial values, or name a preset", "model.compartments"
-        )
+        problem = tr("there are none; list them with their initial values, or name a preset")
+        raise ScenarioError(problem, "model.compartments")
     flows = sum(len(flow.sources) or 1 for flow in spec.flows)
     variables = len(spec.compartments) + len(spec.states)
-    limits.require_within(variables, limits.COMPARTMENTS, "compartments and states", "model.compartments")
-    limits.require_within(flows, limits.FLOWS, "flows", "model.flows")
-    limits.require_within(len(spec.events), limits.EVENTS, "events", "model.events", 'list several times under "at"')
+    limits.require_within(variables, limits.COMPARTMENTS, tr("compartments and states"), "model.compartments")
+    limits.require_within(flows, limits.FLOWS, tr("flows"), "model.flows")
+    limits.require_within(
+        len(spec.events), limits.EVENTS, tr("events"), "model.events", tr('list several times under "at"')
+    )
     definitions = len(spec.parameters) + len(spec.outputs)
-    limits.require_within(definitions, limits.DEFINITIONS, "parameters and outputs", "model.parameters")
+    limits.require_within(definitions, limits.DEFINITIONS, tr("parameters and outputs"), "model.parameters")
 
 
 def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
@@ -110,8 +114,10 @@ def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
     initial = {name: scope.expression(source) for name, source in sources.items()} | scope.settings
     for name in spec.compartments:
         if scope.populations.intersection(ordered([initial[name]])):
-            advice = "define a parameter such as population, and use that"
-            raise ScenarioError(f"it uses N, which is the sum of the compartments; {advice}", sources[name].place)
+            problem = tr(
+                "it uses N, which is the sum of the compartments; define a parameter such as population, and use that"
+            )
+            raise ScenarioError(problem, sources[name].place)
     for name in dependency_order({name: value.names for name, value in initial.items()}, scope.places):
         initial[name] = substitute([initial[name]], initial)[0]
     return initial
@@ -121,16 +127,20 @@ def _check_unused(spec: ModelSpec, scope: Scope) -> list[str]:
     """Warnings about traits and parameters that nothing uses. Beside a preset, such a parameter is an error."""
     warnings = []
     for name in sorted(spec.traits.keys() - scope.used):
-        warnings.append(f"{scope.places[name]}: nothing uses this trait")
+        warnings.append(located(scope.places[name], tr("nothing uses this trait")))
     for name in sorted(spec.parameters.keys() - scope.used - spec.inherited):
         plain = split(name)[0]
         if plain in scope.used or (plain in spec.inherited and plain in spec.overall):
             continue
         if spec.preset_parameters and plain not in spec.preset_parameters:
             # Most likely a misspelt override, which would leave the preset's own value in force.
-            problem = f"the preset has no parameter {quote(name)}, and nothing uses it"
-            raise ScenarioError(f"{problem}; {remedy(name, spec.preset_parameters)}", scope.places[name])
-        warnings.append(f"{scope.places[name]}: nothing uses this parameter")
+            problem = tr(
+                "the preset has no parameter {name}, and nothing uses it; {advice}",
+                name=quote(name),
+                advice=remedy(name, spec.preset_parameters),
+            )
+            raise ScenarioError(problem, scope.places[name])
+        warnings.append(located(scope.places[name], tr("nothing uses this parameter")))
     return warnings
 
 
@@ -138,6 +148,10 @@ def _thousands_point_warnings(spec: ModelSpec) -> list[str]:
     warnings = []
     for count in (*spec.compartments.values(), spec.parameters.get("population")):
         if isinstance(count, SourceExpression) and _THOUSANDS_POINT.fullmatch(count.text):
-            problem = f"{count.text} is read as {float(count.text):g}"
-            warnings.append(f"{count.place}: {problem}; if the point marks thousands, leave it out")
+            problem = tr(
+                "{text} is read as {value:g}; if the point marks thousands, leave it out",
+                text=count.text,
+                value=float(count.text),
+            )
+            warnings.append(located(count.place, problem))
     return warnings

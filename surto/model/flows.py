@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import joined, located, tr
 from surto.model.expression import ONE, Expr, apply, factors, symbol, total
 from surto.model.groups import member, split
 from surto.model.model import Flow
@@ -19,7 +20,7 @@ def build_flows(spec: FlowSpec, scope: Scope) -> list[Flow]:
     timing = _timing(spec)
     value = scope.expression(timing)
     if spec.total and value.uses(scope.traits):
-        raise ScenarioError("a total is for the whole population, so it cannot use a trait; use rate", timing.place)
+        raise ScenarioError(tr("a total is for the whole population, so it cannot use a trait; use rate"), timing.place)
     rate = _with_contacts(ONE / value if spec.dwell else value, spec, scope)
     infectious = {member(name, group) for name in spec.by for group in scope.group_names or [""]}
     flows = []
@@ -58,8 +59,12 @@ def double_counting_warnings(flows: Iterable[Flow]) -> list[str]:
     for flow in flows:
         if flow.per_individual and not flow.dwell_shape and symbol(flow.source) in factors(flow.written):
             name = split(flow.source)[0]
-            problem = f"a rate is for each individual, so this is multiplied by {name} a second time"
-            warnings.append(f"{flow.place}: {problem}; leave {name} out, or write the whole flow's rate as total")
+            problem = tr(
+                "a rate is for each individual, so this is multiplied by {name} a second time; leave {name}"
+                " out, or write the whole flow's rate as total",
+                name=name,
+            )
+            warnings.append(located(flow.place, problem))
     return warnings
 
 
@@ -68,17 +73,17 @@ def _timing(spec: FlowSpec) -> SourceExpression:
     choices = {"rate": spec.rate, "total": spec.total, "dwell": spec.dwell}
     given = {key: value for key, value in choices.items() if value}
     if len(given) != 1:
-        found = "both " + " and ".join(given) if given else "no rate"
-        advice = "give either rate (for each individual) or total (for the whole population)"
-        raise ScenarioError(f"it has {found}; {advice}", spec.place)
+        found = tr("it has both {keys}", keys=joined(" " + tr("and") + " ", given)) if given else tr("it has no rate")
+        advice = tr("give either rate (for each individual) or total (for the whole population)")
+        raise ScenarioError(found + "; " + advice, spec.place)
     (timing,) = given.values()
     if not spec.total and not spec.sources:
-        raise ScenarioError('it applies to each individual in "from"; add "from", or use total', timing.place)
+        raise ScenarioError(tr('it applies to each individual in "from"; add "from", or use total'), timing.place)
     if spec.total and len(spec.sources) > 1:
-        problem = "one total cannot be split among several compartments; use rate, or write a flow for each"
+        problem = tr("one total cannot be split among several compartments; use rate, or write a flow for each")
         raise ScenarioError(problem, timing.place)
     if spec.dwell and spec.by:
-        raise ScenarioError('a stay does not depend on contacts; use rate with "by"', timing.place)
+        raise ScenarioError(tr('a stay does not depend on contacts; use rate with "by"'), timing.place)
     return timing
 
 
@@ -86,16 +91,15 @@ def _with_contacts(rate: Expr, spec: FlowSpec, scope: Scope) -> Expr:
     """The rate times the infectious share of contacts (frequency-dependent transmission), if the flow has `by`."""
     if not spec.by:
         if spec.among:
-            raise ScenarioError('"among" has no effect without "by"; add "by" or remove it', f"{spec.place}.among")
+            raise ScenarioError(tr('"among" has no effect without "by"; add "by" or remove it'), f"{spec.place}.among")
         return rate
     if not scope.groups:
         # In this order a kernel can take rate/N out of its loop when the population is closed.
         per_head, infectious = _contacts(spec, scope, "")
         return rate * per_head * infectious
     if any(split(name)[1] for name in (*spec.by, *spec.among)):
-        raise ScenarioError(
-            "name plain compartments here; the contact matrix says which groups meet", f"{spec.place}.by"
-        )
+        problem = tr("name plain compartments here; the contact matrix says which groups meet")
+        raise ScenarioError(problem, f"{spec.place}.by")
     infectious_share = {}
     for group in scope.groups.sizes:
         per_head, infectious = _contacts(spec, scope, group)
@@ -125,7 +129,7 @@ def _changes(spec: FlowSpec, scope: Scope) -> list[tuple[str, dict[str, int]]]:
     if spec.change:
         return [_explicit_change(spec, scope)]
     if not spec.sources and not spec.target:
-        raise ScenarioError('it changes nothing; add "from", "to" or "change"', spec.place)
+        raise ScenarioError(tr('it changes nothing; add "from", "to" or "change"'), spec.place)
     check_ends(spec.sources, spec.target, scope, spec.place)
     arrival = {spec.target: 1} if spec.target else {}
     if not spec.sources:
@@ -136,7 +140,7 @@ def _changes(spec: FlowSpec, scope: Scope) -> list[tuple[str, dict[str, int]]]:
 
 def _explicit_change(spec: FlowSpec, scope: Scope) -> tuple[str, dict[str, int]]:
     if spec.sources or spec.target:
-        raise ScenarioError('"change" replaces "from" and "to"; remove one or the other', f"{spec.place}.change")
+        raise ScenarioError(tr('"change" replaces "from" and "to"; remove one or the other'), f"{spec.place}.change")
     scope.require_compartments(spec.change, f"{spec.place}.change")
     steps = {name: _whole_number(spec.change[name]) for name in sorted(spec.change)}
     losing = [name for name, step in steps.items() if step < 0]
@@ -150,7 +154,8 @@ def check_ends(sources: list[str], target: str, scope: Scope, place: str) -> Non
     scope.require_compartments(sources, f"{place}.from")
     scope.require_compartments([target] if target else [], f"{place}.to")
     if sources == [target] and not scope.groups:
-        raise ScenarioError(f"it leads from {quote(target)} back to itself; change one end", f"{place}.to")
+        problem = tr("it leads from {target} back to itself; change one end", target=quote(target))
+        raise ScenarioError(problem, f"{place}.to")
 
 
 def _whole_number(source: SourceExpression) -> int:
@@ -159,6 +164,6 @@ def _whole_number(source: SourceExpression) -> int:
     except ValueError:
         step = math.nan
     if not step.is_integer() or abs(step) > _LARGEST_CHANGE:
-        problem = f"{quote(source.text)} is not a whole number of individuals; write one such as -1 or 2"
+        problem = tr("{text} is not a whole number of individuals; write one such as -1 or 2", text=quote(source.text))
         raise ScenarioError(problem, source.place)
     return int(step)

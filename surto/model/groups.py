@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.model.parser import names_in
 from surto.model.spec import EventSpec, FlowSpec, Groups, ModelSpec, MoveSpec, Series, SourceExpression, StateSpec
 
@@ -77,7 +78,7 @@ def _applies_to(names: list[str], groups: Groups) -> list[str]:
 
 def _check_members(spec: ModelSpec, groups: Groups) -> None:
     if "population" in spec.parameters.keys() - spec.inherited:
-        problem = "under groups, population is each group's size; set model.groups.sizes instead"
+        problem = tr("under groups, population is each group's size; set model.groups.sizes instead")
         raise ScenarioError(problem, spec.parameters["population"].place)
     for entries in (spec.compartments, spec.parameters, spec.states, spec.outputs):
         for name, entry in entries.items():
@@ -85,10 +86,12 @@ def _check_members(spec: ModelSpec, groups: Groups) -> None:
             if not group:
                 continue
             if group not in groups.sizes:
-                raise ScenarioError(f"unknown group {quote(group)}; {remedy(group, groups.sizes)}", entry.place)
+                problem = tr("unknown group {group}; {advice}", group=quote(group), advice=remedy(group, groups.sizes))
+                raise ScenarioError(problem, entry.place)
             covers_all = plain in entries or all(member(plain, other) in entries for other in groups.sizes)
             if plain == "population" or not covers_all:
-                raise ScenarioError(f"the other groups need a value too; define {quote(plain)} beside it", entry.place)
+                problem = tr("the other groups need a value too; define {name} beside it", name=quote(plain))
+                raise ScenarioError(problem, entry.place)
 
 
 def _uses(value: object, names: set[str]) -> bool:
@@ -137,7 +140,7 @@ def _flow_groups(flow: FlowSpec, groups: Groups) -> list[str]:
 def _flow_for_group(flow: FlowSpec, group: str) -> FlowSpec:
     sources = [member(name, group) for name in flow.sources]
     if len({split(name)[1] for name in sources}) > 1:
-        raise ScenarioError("it leaves several groups at once; write a flow for each", f"{flow.place}.from")
+        raise ScenarioError(tr("it leaves several groups at once; write a flow for each"), f"{flow.place}.from")
     return replace(
         flow,
         group=group,

@@ -5,6 +5,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError
+from surto.language.text import joined, located, tr
 from surto.model.expression import evaluate
 from surto.model.model import Model, Values
 
@@ -22,19 +23,20 @@ def integer_start(model: Model, values: Values, warnings: list[str]) -> Floats:
     start = np.array(list(model.start(values).values()), dtype=float)
     counts = start[: len(model.compartments)]
     limits.require_within(
-        counts.sum(), limits.STOCHASTIC_POPULATION, "individuals", "model.compartments", "use engine: ode"
+        counts.sum(), limits.STOCHASTIC_POPULATION, tr("individuals"), "model.compartments", tr("use engine: ode")
     )
     _refuse_literal_fractions(model)
     whole = _round_keeping_total(counts)
-    changes = [
-        f"{name} from {old:.6g} to {new:.0f}"
+    changes: list[str] = [
+        tr("{name} from {old:.6g} to {new:.0f}", name=name, old=old, new=new)
         for name, old, new in zip(model.compartments, counts, whole, strict=True)
         if abs(old - new) > 1e-6
     ]
     if len(changes) > _MAX_LISTED:
         changes = [*changes[:_MAX_LISTED], "…"]
     if changes:
-        warnings.append(f"model.compartments: rounded to whole individuals: {', '.join(changes)}")
+        problem = tr("rounded to whole individuals: {changes}", changes=joined(", ", changes))
+        warnings.append(located("model.compartments", problem))
     start[: len(whole)] = whole
     return start
 
@@ -48,8 +50,12 @@ def _refuse_literal_fractions(model: Model) -> None:
                 counts.append((count, f"{event.place}.set.{name}"))
     for count, place in counts:
         if not count.names and abs(count.value - round(count.value)) > _TOLERANCE * max(1.0, count.value):
-            problem = f"{count.value:g} is not a whole number, and a stochastic engine counts individuals"
-            raise ScenarioError(f"{problem}; give a count, not a share", place)
+            problem = tr(
+                "{value:g} is not a whole number, and a stochastic engine counts individuals; give a count,"
+                " not a share",
+                value=count.value,
+            )
+            raise ScenarioError(problem, place)
 
 
 def _round_keeping_total(counts: Floats) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import Text, joined, tr, tr_context
 from surto.model.expression import ZERO, Expr, evaluate
 from surto.model.extent import is_headcount_like
 from surto.model.spec import Series
@@ -56,13 +57,19 @@ class Flow:
         return next((name for name, step in self.change.items() if step > 0), "")
 
     @property
-    def label(self) -> str:
+    def label(self) -> Text:
         """How a message refers to the flow: by its name, or else by up to four of its ends."""
         if self.name:
-            return f"the flow {quote(self.name)}"
+            return tr("the flow {name}", name=quote(self.name))
         losses_first = sorted(self.change.items(), key=itemgetter(1))
-        ends = [f"from {name}" if step < 0 else f"to {name}" for name, step in losses_first]
-        return " ".join(["the flow", *ends[:4]])
+        ends = [_end(name, step) for name, step in losses_first]
+        return joined(" ", [tr("the flow"), *ends[:4]])
+
+
+def _end(compartment: str, step: int) -> Text:
+    if step < 0:
+        return tr_context("a flow's end", "from {name}", name=compartment)
+    return tr_context("a flow's end", "to {name}", name=compartment)
 
 
 @dataclass(frozen=True)
@@ -146,13 +153,20 @@ class Model:
             return
         group_copies = [key for key in self.constants if key.startswith(f"{name}[")]
         if group_copies:
-            raise ScenarioError(f"{quote(name)} differs between groups; name one, as in {group_copies[0]}", place)
+            problem = tr(
+                "{name} differs between groups; name one, as in {example}", name=quote(name), example=group_copies[0]
+            )
+            raise ScenarioError(problem, place)
         if self.kinds.get(name) in ("compartment", "state"):
-            advice = "make its initial value a parameter, and name that"
-            raise ScenarioError(f"{quote(name)} is not a parameter; {advice}", place)
+            problem = tr(
+                "{name} is not a parameter; make its initial value a parameter, and name that", name=quote(name)
+            )
+            raise ScenarioError(problem, place)
         if name in self.places:
-            raise ScenarioError(f"{quote(name)} is not constant; name a constant parameter that it uses", place)
-        raise ScenarioError(f"unknown parameter {quote(name)}; {remedy(name, self.constants)}", place)
+            problem = tr("{name} is not constant; name a constant parameter that it uses", name=quote(name))
+            raise ScenarioError(problem, place)
+        problem = tr("unknown parameter {name}; {advice}", name=quote(name), advice=remedy(name, self.constants))
+        raise ScenarioError(problem, place)
 
     def values(self, overrides: Mapping[str, Any] | None = None) -> Values:
         """Every constant's value. Those defined from an overridden one follow it. Overrides may be arrays."""

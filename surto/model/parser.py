@@ -15,6 +15,7 @@ from functools import reduce
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.model.expression import Expr, apply, clip, number, symbol
 
 NAME = re.compile(r"[^\W\d]\w*")
@@ -39,11 +40,11 @@ _ARITY = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "abs": 1, "clip": 3
 BUILT_IN = (*_ARITY, "pi")
 # Advice for particular unexpected tokens.
 _HINTS = {
-    ",": "write decimals with a point and no thousands mark",
-    "=": "compare with ==",
-    "%": "write a share, such as 0.05 for 5%",
-    "and": "multiply conditions, as in (a > 1)*(b > 2)",
-    "or": "take the greater of two conditions, as in max(a > 1, b > 2)",
+    ",": tr("write decimals with a point and no thousands mark"),
+    "=": tr("compare with =="),
+    "%": tr("write a share, such as 0.05 for 5%"),
+    "and": tr("multiply conditions, as in (a > 1)*(b > 2)"),
+    "or": tr("take the greater of two conditions, as in max(a > 1, b > 2)"),
 }
 
 # Converts a date to a time. It is also given the place, for its errors.
@@ -56,13 +57,13 @@ def parse(text: str, place: str, time_of: DateReader) -> tuple[Expr, list[str]]:
     `time_of` converts each date to a time. Raises ScenarioError at `place` if the text is malformed, too long or
     nested too deeply.
     """
-    limits.require_within(len(text), limits.TEXT_LENGTH, "characters", place, "split it into parameters")
+    limits.require_within(len(text), limits.TEXT_LENGTH, tr("characters"), place, tr("split it into parameters"))
     parser = _Parser(text, place, time_of)
     expression = parser.comparison()
     if parser.next == ")":
-        raise parser.unexpected("remove it")
+        raise parser.unexpected(tr("remove it"))
     if parser.next:
-        raise parser.unexpected("put an operator such as * before it")
+        raise parser.unexpected(tr("put an operator such as * before it"))
     return expression, parser.names
 
 
@@ -111,9 +112,15 @@ class _Parser:
 
     def unexpected(self, advice: str) -> ScenarioError:
         if not self.next:
-            return self.error(f"{quote(self.text)} ends too soon; {advice}")
-        where = f"at character {self.tokens[self.position].start() + 1} of {quote(self.text)}"
-        return self.error(f"unexpected {quote(self.next)} {where}; {_HINTS.get(self.next, advice)}")
+            return self.error(tr("{text} ends too soon; {advice}", text=quote(self.text), advice=advice))
+        problem = tr(
+            "unexpected {token} at character {position} of {text}; {advice}",
+            token=quote(self.next),
+            position=self.tokens[self.position].start() + 1,
+            text=quote(self.text),
+            advice=_HINTS.get(self.next, advice),
+        )
+        return self.error(problem)
 
     def comparison(self) -> Expr:
         """A chain such as a < b < c is the product of its comparisons."""
@@ -141,7 +148,11 @@ class _Parser:
     def signed(self) -> Expr:
         self.depth += 1
         if self.depth > limits.EXPRESSION_DEPTH:
-            raise self.error(f"nested deeper than the limit of {limits.EXPRESSION_DEPTH}; split it into parameters")
+            problem = tr(
+                "nested deeper than the limit of {limit}; split it into parameters",
+                limit=limits.EXPRESSION_DEPTH,
+            )
+            raise self.error(problem)
         sign = self.take("+", "-")
         if sign:
             value = self.signed() if sign == "+" else -self.signed()
@@ -160,7 +171,7 @@ class _Parser:
         word = self.next
         kind = self.tokens[self.position].lastgroup if word else "sign"
         if kind == "sign":
-            raise self.unexpected("a number, a name or a bracket belongs here")
+            raise self.unexpected(tr("a number, a name or a bracket belongs here"))
         self.position += 1
         if kind == "number":
             return number(float(word))
@@ -175,19 +186,25 @@ class _Parser:
 
     def close_bracket(self) -> None:
         if not self.take(")"):
-            raise self.unexpected("close the bracket")
+            raise self.unexpected(tr("close the bracket"))
 
     def date(self, word: str) -> Expr:
         try:
             moment = datetime.fromisoformat(word)
         except ValueError:
-            raise self.error(f"{quote(word)} is not a date; write YYYY-MM-DD, or put spaces around a minus") from None
+            problem = tr("{word} is not a date; write YYYY-MM-DD, or put spaces around a minus", word=quote(word))
+            raise self.error(problem) from None
         return number(self.time_of(moment, self.place))
 
     def call(self, function: str) -> Expr:
         if function not in _ARITY:
-            known = f"the functions are {', '.join(_ARITY)}; to multiply, write *"
-            raise self.error(f"unknown function {quote(function)}; {remedy(function, _ARITY, known)}")
+            known = tr("the functions are {names}; to multiply, write *", names=", ".join(_ARITY))
+            problem = tr(
+                "unknown function {function}; {advice}",
+                function=quote(function),
+                advice=remedy(function, _ARITY, known),
+            )
+            raise self.error(problem)
         args = [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
@@ -195,7 +212,13 @@ class _Parser:
         arity = _ARITY[function]
         is_right_count = len(args) >= 2 if arity is None else len(args) == arity
         if not is_right_count:
-            raise self.error(f"{function} takes {arity or 'two or more'} value(s), not {len(args)}")
+            problem = tr(
+                "{function} takes {wanted} value(s), not {count}",
+                function=function,
+                wanted=arity or tr("two or more"),
+                count=len(args),
+            )
+            raise self.error(problem)
         if arity is None:
             return reduce(lambda a, b: apply(function, a, b), args)
         return clip(*args) if function == "clip" else apply(function, *args)

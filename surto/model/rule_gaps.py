@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import joined, tr
 from surto.model.expression import Expr, evaluate
 from surto.model.model import Model, Values
 
@@ -37,10 +38,11 @@ def no_rule_fired(model: Model, known: Values, weakest: float = 0.0) -> Scenario
 
 def rule_gap_error(output: str, point: Mapping[str, float], t: Any = None) -> ScenarioError:
     """The error which says that no rule fires for `output` at the inputs `point`, reached at time `t` if given."""
-    where = ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
-    when = "" if t is None else f", reached at t = {t:g}"
-    problem = f"no rule fires for {quote(output)} at {where}{when}"
-    return ScenarioError(f"{problem}; add a rule, or widen the terms", "rule_base.rules")
+    inputs = joined(", ", [tr("{name} = {value:.6g}", name=name, value=value) for name, value in point.items()])
+    problem = tr("no rule fires for {output} at {inputs}", output=quote(output), inputs=inputs)
+    if t is not None:
+        problem += ", " + tr("reached at t = {time:g}", time=t)
+    return ScenarioError(problem + "; " + tr("add a rule, or widen the terms"), "rule_base.rules")
 
 
 def rule_base_parameters(model: Model) -> list[str]:

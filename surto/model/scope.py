@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.model.expression import TIME, ZERO, Expr, apply, rewrite, substitute, symbol, total
 from surto.model.extent import is_headcount_like
 from surto.model.groups import member, split
@@ -13,7 +14,11 @@ from surto.model.parser import NAME, DateReader, names_in, parse
 from surto.model.spec import ModelSpec, Series, SourceExpression
 
 # The built-in names, with what a message says of each.
-RESERVED = {"t": "the time", "N": "the sum of the compartments; for a fixed size use population", "pi": "3.14159…"}
+RESERVED = {
+    "t": tr("the time"),
+    "N": tr("the sum of the compartments; for a fixed size use population"),
+    "pi": "3.14159…",
+}
 
 
 class Scope:
@@ -60,8 +65,12 @@ class Scope:
         expression = self._guard_divisions(self._resolve(source))
         flows = expression.names & self.counted
         if flows:
-            problem = f"{quote(min(flows))} is a flow's count since the previous output, which only outputs may use"
-            raise ScenarioError(f"{problem}; to keep a running total, add a compartment or a state", source.place)
+            problem = tr(
+                "{name} is a flow's count since the previous output, which only outputs may use; to keep a"
+                " running total, add a compartment or a state",
+                name=quote(min(flows)),
+            )
+            raise ScenarioError(problem, source.place)
         return expression
 
     def weighted(self, compartment: str, weight: Expr) -> Expr:
@@ -82,8 +91,12 @@ class Scope:
         if varying:
             # An internal name, such as beta:now, is shown as the user wrote it.
             name = min(varying).partition(":")[0]
-            problem = f"{quote(source.text)} changes with {quote(name)}"
-            raise ScenarioError(f"{problem}; use numbers and constant parameters", source.place)
+            problem = tr(
+                "{text} changes with {name}; use numbers and constant parameters",
+                text=quote(source.text),
+                name=quote(name),
+            )
+            raise ScenarioError(problem, source.place)
         return expression
 
     def overall(self, source: SourceExpression) -> Expr:
@@ -105,9 +118,12 @@ class Scope:
         seen = set()
         for name in names:
             if name not in self._compartment_set:
-                raise ScenarioError(f"unknown compartment {quote(name)}; {remedy(name, self.compartments)}", place)
+                problem = tr(
+                    "unknown compartment {name}; {advice}", name=quote(name), advice=remedy(name, self.compartments)
+                )
+                raise ScenarioError(problem, place)
             if name in seen:
-                raise ScenarioError(f"{quote(name)} is listed twice; remove one", place)
+                raise ScenarioError(tr("{name} is listed twice; remove one", name=quote(name)), place)
             seen.add(name)
 
     def _parse(self, source: SourceExpression, defining: str = "") -> Expr:
@@ -132,9 +148,12 @@ class Scope:
         if self.group_names:
             example = member(name, self.group_names[0])
             if example in self.meanings:
-                raise ScenarioError(f"{quote(name)} differs between groups; name one, as in {example}", source.place)
-        advice = remedy(name, self.meanings, "define it under model.parameters")
-        raise ScenarioError(f"unknown name {quote(name)}; {advice}", source.place)
+                problem = tr(
+                    "{name} differs between groups; name one, as in {example}", name=quote(name), example=example
+                )
+                raise ScenarioError(problem, source.place)
+        advice = remedy(name, self.meanings, tr("define it under model.parameters"))
+        raise ScenarioError(tr("unknown name {name}; {advice}", name=quote(name), advice=advice), source.place)
 
     def _resolve(self, source: SourceExpression) -> Expr:
         return substitute([self._parse(source)], self.meanings)[0]
@@ -211,7 +230,7 @@ def dependency_order(uses: dict[str, frozenset[str]], places: dict[str, str]) ->
         return list(TopologicalSorter(graph).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
-        problem = f"defined in a circle, {' → '.join(cycle[:20])}; give one of these a value of its own"
+        problem = tr("defined in a circle, {names}; give one of these a value of its own", names=" → ".join(cycle[:20]))
         raise ScenarioError(problem, places[cycle[0]]) from None
 
 
@@ -229,12 +248,25 @@ def _declare(spec: ModelSpec) -> dict[str, str]:
         for name, place in section_places.items():
             plain = split(name)[0] if spec.groups else name
             if not NAME.fullmatch(plain) or len(plain) > limits.NAME_LENGTH:
-                advice = f"use up to {limits.NAME_LENGTH} letters, digits and underscores, not starting with a digit"
-                raise ScenarioError(f"{quote(name)} is not a name; {advice}", place)
+                problem = tr(
+                    "{name} is not a name; use up to {limit} letters, digits and underscores, not"
+                    " starting with a digit",
+                    name=quote(name),
+                    limit=limits.NAME_LENGTH,
+                )
+                raise ScenarioError(problem, place)
             if plain in RESERVED:
-                raise ScenarioError(f"{quote(plain)} is reserved ({RESERVED[plain]}); choose another name", place)
+                problem = tr(
+                    "{name} is reserved ({meaning}); choose another name", name=quote(plain), meaning=RESERVED[plain]
+                )
+                raise ScenarioError(problem, place)
             first_section, first_place = first_definitions.setdefault(plain, (section, place))
             if first_section != section:
-                raise ScenarioError(f"{quote(plain)} is also defined at {first_place}; rename one of them", place)
+                problem = tr(
+                    "{name} is also defined at {place}; rename one of them",
+                    name=quote(plain),
+                    place=first_place,
+                )
+                raise ScenarioError(problem, place)
             places[name] = place
     return places

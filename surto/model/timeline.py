@@ -14,6 +14,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array, Floats
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.calculus import tangents
 from surto.model.events import due_times
 from surto.model.expression import COMPARISONS, ONE, TIME, Expr, apply, evaluate, ordered, rewrite, substitute, symbol
@@ -145,7 +146,7 @@ class TimeDependence:
             stops = _insert(stops, self._sign_changes(function, sharp, values, stops))
         if also is not None:
             stops = _insert(stops, also)
-        limits.require_within(len(stops), limits.STOPS, "jumps and turns in time", "model", "shorten the run")
+        limits.require_within(len(stops), limits.STOPS, tr("jumps and turns in time"), "model", tr("shorten the run"))
         due = np.zeros((len(stops), len(timetables)), dtype=bool)
         for event, times in enumerate(timetables):
             due[nearest_stop(stops, times), event] = True
@@ -201,8 +202,12 @@ class TimeDependence:
             unsure = ~keeps_sign & is_wide
             if unsure.sum() * _SPLIT > _MAX_PIECES:
                 if sharp:
-                    problem = "a comparison in t switches too often to follow, or its two sides are always equal"
-                    raise ScenarioError(f"{problem}; the limit is {_MAX_PIECES // _SPLIT:,} switches", "model")
+                    problem = tr(
+                        "a comparison in t switches too often to follow, or its two sides are always equal;"
+                        " the limit is {limit:,} switches",
+                        limit=_MAX_PIECES // _SPLIT,
+                    )
+                    raise ScenarioError(problem, "model")
                 break
             grid = np.linspace(low[unsure], high[unsure], _SPLIT + 1, axis=1)
             low = grid[:, :-1].ravel()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import located, tr, tr_later
 from surto.model.events import due_times
 from surto.model.expression import Expr, evaluate, ordered
 from surto.model.model import Event, Flow, Model, Values
@@ -18,12 +19,15 @@ def check_values(model: Model, values: Values) -> None:
     """Raises ScenarioError if, with these constants, a parameter, an initial value, a rate or an event is invalid."""
     for name in model.constants:
         value = values[name]
-        _require(np.isfinite(value), value, "not a finite number; check its expression", model.places[name])
+        template = tr_later("{value:g} is not a finite number; check its expression")
+        _require(np.isfinite(value), value, template, model.places[name])
     start = model.start(values)
     for name in (*model.compartments, *model.states):
-        _require(np.isfinite(start[name]), start[name], "not a finite initial value", model.places[name])
+        template = tr_later("{value:g} is not a finite initial value")
+        _require(np.isfinite(start[name]), start[name], template, model.places[name])
     for name in model.compartments:
-        _require(start[name] >= 0, start[name], "negative; a compartment starts at 0 or more", model.places[name])
+        template = tr_later("{value:g} is negative; a compartment starts at 0 or more")
+        _require(start[name] >= 0, start[name], template, model.places[name])
     at_start = {**values, **start, **model.series_at(0.0), "t": 0.0}
     error = no_rule_fired(model, at_start)
     if error:
@@ -39,7 +43,7 @@ def check_values(model: Model, values: Values) -> None:
 def _check_constant_rate(flow: Flow, values: Values) -> None:
     rate = np.asarray(evaluate([flow.written], values)[0])
     if flow.dwell_shape:
-        _require(rate > 0, rate, "not a positive time to stay", flow.place)
+        _require(rate > 0, rate, tr_later("{value:g} is not a positive time to stay"), flow.place)
     is_valid = np.isfinite(rate) & (rate >= -ROUNDING)
     if not np.all(is_valid):
         raise rate_error(flow, float(rate[~is_valid][0]), 0.0)
@@ -49,33 +53,44 @@ def _check_event(model: Model, event: Event, values: Values) -> None:
     for move in event.moves:
         if move.share.names <= values.keys():
             share = evaluate([move.share], values)[0]
-            _require((share >= 0) & (share <= 1), share, "not a share; use 0 to 1", f"{event.place}.move.share")
+            template = tr_later("{value:g} is not a share; use 0 to 1")
+            _require((share >= 0) & (share <= 1), share, template, f"{event.place}.move.share")
     for name, expression in event.sets.items():
         if name in model.compartments and expression.names <= values.keys():
             size = evaluate([expression], values)[0]
-            _require(np.isfinite(size) & (size >= 0), size, "negative or not finite", f"{event.place}.set.{name}")
+            template = tr_later("{value:g} is negative or not finite")
+            _require(np.isfinite(size) & (size >= 0), size, template, f"{event.place}.set.{name}")
 
 
-def _require(is_valid: Any, value: Any, problem: str, place: str) -> None:
+def _require(is_valid: Any, value: Any, template: str, place: str) -> None:
+    """Raises ScenarioError with the first invalid value, if there is one, as the template's `value`."""
     if not np.all(is_valid):
         first_invalid = np.asarray(value)[~np.asarray(is_valid)][0]
-        raise ScenarioError(f"{first_invalid:g} is {problem}", place)
+        raise ScenarioError(tr(template, value=first_invalid), place)
 
 
 def rate_error(flow: Flow, rate: float, time: float) -> ScenarioError:
     """The error for a flow whose rate is negative, infinite or NaN at some time."""
     if rate < 0:
-        problem = f"has a negative rate ({rate:g}) at t = {time:g}; keep it at 0 or more, for example with max(0, …)"
+        problem = tr(
+            "{flow} has a negative rate ({rate:g}) at t = {time:g}; keep it at 0 or more, for example with max(0, …)",
+            flow=flow.label,
+            rate=rate,
+            time=time,
+        )
+        return ScenarioError(problem, flow.place)
+    if rate > 0:
+        problem = tr("{flow} has an infinite rate at t = {time:g}", flow=flow.label, time=time)
     else:
-        kind = "an infinite rate" if rate > 0 else "a rate that is not a number (NaN)"
-        problem = f"has {kind} at t = {time:g}; look for a division by zero, or the log or root of a negative value"
-    return ScenarioError(f"{flow.label} {problem}", flow.place)
+        problem = tr("{flow} has a rate that is not a number (NaN) at t = {time:g}", flow=flow.label, time=time)
+    advice = tr("look for a division by zero, or the log or root of a negative value")
+    return ScenarioError(problem + "; " + advice, flow.place)
 
 
 def idle_event_warnings(model: Model, values: Values, end: float) -> list[str]:
     """A warning for each scheduled event that is never due in a run up to `end`."""
     return [
-        f"{event.place}: it is not due before time.end, so it has no effect"
+        located(event.place, tr("it is not due before time.end, so it has no effect"))
         for event in model.events
         if event.when is None and not len(due_times(event, values, end))
     ]
@@ -96,8 +111,11 @@ def refuse_equality(model: Model, stochastic: bool) -> None:
     for expression, place in tested:
         name = _tested_for_equality(expression, continuous)
         if name:
-            problem = f"it tests {quote(name)} for equality, but here that changes continuously"
-            raise ScenarioError(f'{problem}; use >= or <=, or an event with "at"', place)
+            problem = tr(
+                'it tests {name} for equality, but here that changes continuously; use >= or <=, or an event with "at"',
+                name=quote(name),
+            )
+            raise ScenarioError(problem, place)
 
 
 def _tested_for_equality(expression: Expr, continuous: set[str]) -> str | None:

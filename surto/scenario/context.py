@@ -7,6 +7,7 @@ import numpy as np
 
 from surto.clock import Clock
 from surto.errors import ScenarioError
+from surto.language.text import located, tr
 from surto.model.build import build_model
 from surto.model.groups import split
 from surto.model.model import Model
@@ -21,6 +22,8 @@ from surto.scenario.schema import walk, word_of
 from surto.scenario.timing import read_clock
 from surto.v1 import model_pb2
 from surto.v1.scenario_pb2 import Scenario
+
+_UNITS = {"hour": tr("hours"), "week": tr("weeks"), "month": tr("months"), "year": tr("years")}
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,8 @@ def read_context(
     clock = read_clock(scenario.time, word_of(preset.time, "unit"), end)
     warnings = []
     if clock.unit != "day" and not scenario.time.unit:
-        warnings.append(f"time.unit: the preset counts time in {clock.unit}s, so t and every rate here do too")
+        problem = tr("the preset counts time in {units}, so t and every rate here do too", units=_UNITS[clock.unit])
+        warnings.append(located("time.unit", problem))
 
     spec = _layered_spec(scenario.model, preset.model, variant, clock, warnings)
     spec.queries.update(queries or {})
@@ -118,7 +122,7 @@ def _read_preset(model: model_pb2.Model) -> Scenario:
     if model.preset:
         return load_preset(model.preset, stages)
     if stages is not None:
-        raise ScenarioError("only a preset has stages; name one, or remove this", "model.stages")
+        raise ScenarioError(tr("only a preset has stages; name one, or remove this"), "model.stages")
     return Scenario()
 
 
@@ -127,7 +131,7 @@ def _layered_spec(
 ) -> ModelSpec:
     """The preset's entries, overlaid by the scenario's and then by the variant's."""
     spec = ModelSpec(groups=read_groups(model.groups) if model.HasField("groups") else None)
-    overlay_model(spec, preset, f"preset {model.preset}", clock, warnings)
+    overlay_model(spec, preset, f"preset {model.preset}", clock, warnings)  # Not translated: it is a place.
     spec.preset_parameters = frozenset(spec.parameters)
     spec.inherited = spec.preset_parameters
     layers = [(model, "model")]
@@ -147,7 +151,7 @@ def _refuse_individual_features(spec: ModelSpec) -> None:
     places = [trait.place for trait in spec.traits.values()]
     places += [flow.dwell.place for flow in spec.flows if flow.dwell]
     if places:
-        problem = "only simulate's engines individual and lattice can honour this; use one, or remove it"
+        problem = tr("only simulate's engines individual and lattice can honour this; use one, or remove it")
         raise ScenarioError(problem, places[0])
 
 

@@ -72,9 +72,9 @@ def selections(scenario: Message) -> list[Selection]:
 
 def _attach_dataset(holder: Any, source: Source, records: Records) -> None:
     if isinstance(holder, _FILE_ONLY):
-        raise ScenarioError("a dataset gives cases, beds or contacts, and none of those goes here; use a file")
+        raise ScenarioError(tr("a dataset gives cases, beds or contacts, and none of those goes here; use a file"))
     if source.as_of:
-        raise ScenarioError("as_of goes inside dataset, beside its name")
+        raise ScenarioError(tr("as_of goes inside dataset, beside its name"))
     _refuse_beside_dataset(set(given(source)) - {"dataset", "column", "interpolate"})
     if isinstance(holder, Network):
         _attach_contacts(holder, records)
@@ -84,14 +84,14 @@ def _attach_dataset(holder: Any, source: Source, records: Records) -> None:
 
 def _refuse_beside_dataset(keys: set[str]) -> None:
     if keys:
-        raise ScenarioError(f"{min(keys)} does not go with a dataset; remove it")
+        raise ScenarioError(tr("{key} does not go with a dataset; remove it", key=min(keys)))
 
 
 def _attach_contacts(network: Network, records: Records) -> None:
     _refuse_beside_dataset({*given(network), *given(network.table)} - {"table", "dataset"})
     found = records.GetContacts(GetContactsRequest(selection=network.table.dataset))
     if (network.table.dataset.code or network.table.dataset.definition) and not found.cases:
-        raise ScenarioError("none of the patients in those wards, at that time, is such a case", "code")
+        raise ScenarioError(tr("none of the patients in those wards, at that time, is such a case"), "code")
     network.MergeFrom(found)
 
 

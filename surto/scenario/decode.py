@@ -8,15 +8,16 @@ from typing import Any
 from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, nearest, quote, remedy
+from surto.language.text import tr
 from surto.scenario.document import Node
 from surto.scenario.schema import Field, catch_all_field, fields_by_key, is_keyed, join, shorthand_field, words
 from surto.v1.table_pb2 import Column
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_KINDS = {str: "a single value", list: "a list", dict: "a mapping"}
-_COMMA_ADVICE = (
-    "inside { } a comma ends the value, so write numbers with a decimal point and no thousands separator,"
-    " and quote an expression with commas"
+_KINDS = {str: tr("a single value"), list: tr("a list"), dict: tr("a mapping")}
+_COMMA_ADVICE = tr(
+    "inside {{ }} a comma ends the value, so write numbers with a decimal point and no thousands"
+    " separator, and quote an expression with commas"
 )
 
 
@@ -31,9 +32,9 @@ def _error(problem: str, place: str, node: Node) -> ScenarioError:
 
 def _wrong_kind(wanted: str, place: str, node: Node) -> ScenarioError:
     if node.value is None:
-        return _error(f"it is empty; write {wanted}, or remove the key", place, node)
+        return _error(tr("it is empty; write {wanted}, or remove the key", wanted=wanted), place, node)
     found = quote(node.value) if isinstance(node.value, str) else _KINDS[type(node.value)]
-    return _error(f"expected {wanted}, but found {found}", place, node)
+    return _error(tr("expected {wanted}, but found {found}", wanted=wanted, found=found), place, node)
 
 
 def fill(message: Message, node: Node, place: str = "", named: bool = False) -> None:
@@ -52,7 +53,8 @@ def fill(message: Message, node: Node, place: str = "", named: bool = False) -> 
     elif isinstance(node.value, dict):
         _fill_fields(message, node.value, place, named)
     elif node.value is not None or named:
-        raise _wrong_kind("a value" if shorthand_field(message.DESCRIPTOR, str) else "a mapping", place, node)
+        wanted = tr("a value") if shorthand_field(message.DESCRIPTOR, str) else tr("a mapping")
+        raise _wrong_kind(wanted, place, node)
 
 
 def _shorthand(message: Message, node: Node, named: bool) -> Field | None:
@@ -83,11 +85,12 @@ def _fill_fields(message: Message, entries: dict[str, Node], place: str, named: 
             continue
         if key not in fields:
             advice = _COMMA_ADVICE if _follows_comma(key, child) else remedy(key, [*fields, *rest_keys])
-            raise _error(f"unknown key {quote(key)}; {advice}", place, child)
+            raise _error(tr("unknown key {key}; {advice}", key=quote(key), advice=advice), place, child)
         oneof = fields[key].containing_oneof
         already_set = message.WhichOneof(oneof.name) if oneof else None
         if already_set:
-            raise _error(f"{quote(key)} and {quote(already_set)} cannot go together; keep one", place, child)
+            problem = tr("{key} and {other} cannot go together; keep one", key=quote(key), other=quote(already_set))
+            raise _error(problem, place, child)
         _assign(message, fields[key], child, join(place, key))
 
 
@@ -112,13 +115,13 @@ def _add_named_entries(entries: Any, node: Node, place: str) -> None:
     if isinstance(node.value, dict):
         for name, child in node.value.items():
             if _follows_comma(name, child):
-                raise _error(f"stray {quote(name)}; {_COMMA_ADVICE}", place, child)
+                raise _error(tr("stray {text}; {advice}", text=quote(name), advice=_COMMA_ADVICE), place, child)
             entry = entries.add(name=_text(Node(name, child.line), place))
             fill(entry, child, join(place, name), named=True)
         return
     for item in _as_list(node):
         if not isinstance(item.value, str):
-            raise _wrong_kind("a mapping from names to values", place, node)
+            raise _wrong_kind(tr("a mapping from names to values"), place, node)
         entries.add(name=_text(item, place))
 
 
@@ -139,9 +142,9 @@ def _as_list(node: Node) -> list[Node]:
 
 def _text(node: Node, place: str) -> str:
     if not isinstance(node.value, str):
-        raise _wrong_kind("a single value", place, node)
+        raise _wrong_kind(tr("a single value"), place, node)
     if re.search("[\ud800-\udfff]", node.value):
-        raise _error("it is not valid Unicode; type it again", place, node)
+        raise _error(tr("it is not valid Unicode; type it again"), place, node)
     return node.value
 
 
@@ -154,12 +157,15 @@ def _scalar(field: Field, node: Node, place: str) -> Any:
         return _number(word, node, place)
     if field.type == field.TYPE_BOOL:
         if word.lower() not in ("true", "false"):
-            raise _wrong_kind("true or false", place, node)
+            raise _wrong_kind(tr("true or false"), place, node)
         return word.lower() == "true"
     if field.type == field.TYPE_ENUM:
         choices = words(field.enum_type)
         if word.lower() not in choices:
-            raise _error(f"unknown {field.name} {quote(word)}; {remedy(word, choices)}", place, node)
+            problem = tr(
+                "unknown {key} {word}; {advice}", key=field.name, word=quote(word), advice=remedy(word, choices)
+            )
+            raise _error(problem, place, node)
         return choices[word.lower()]
     if field.type == field.TYPE_UINT64:
         return _whole_number(word, node, place, 0, 2**64)
@@ -168,29 +174,30 @@ def _scalar(field: Field, node: Node, place: str) -> Any:
 
 def _number(word: str, node: Node, place: str) -> float:
     if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", word):
-        raise _error("a date cannot go here; write the time from the start as a number, such as 90", place, node)
+        raise _error(tr("a date cannot go here; write the time from the start as a number, such as 90"), place, node)
     if not _NUMBER.fullmatch(word) or not math.isfinite(float(word)):
-        raise _wrong_kind("a number such as 0.25 or 1e-6", place, node)
+        raise _wrong_kind(tr("a number such as 0.25 or 1e-6"), place, node)
     return float(word)
 
 
 def _whole_number(word: str, node: Node, place: str, low: int, high: int) -> int:
     if re.fullmatch(r"[1-9][0-9]{0,2}\.000", word):
-        raise _error(f"{quote(word)} could have a thousands point; write the digits alone", place, node)
+        raise _error(tr("{word} could have a thousands point; write the digits alone", word=quote(word)), place, node)
     if re.fullmatch(r"[+-]?[0-9]{1,30}", word):
         value = int(word)
     elif _NUMBER.fullmatch(word) and float(word).is_integer():
         value = int(float(word))
     else:
-        raise _wrong_kind("a whole number", place, node)
+        raise _wrong_kind(tr("a whole number"), place, node)
     if not low <= value < high:
-        raise _error(f"{quote(word)} is outside the limits of {low:,} to {high - 1:,}", place, node)
+        problem = tr("{word} is outside the limits of {low:,} to {high:,}", word=quote(word), low=low, high=high - 1)
+        raise _error(problem, place, node)
     return value
 
 
 def _fill_column(column: Column, node: Node, place: str) -> None:
     if not isinstance(node.value, list):
-        raise _wrong_kind("a list", place, node)
+        raise _wrong_kind(tr("a list"), place, node)
     cells = ["" if cell.value in (None, "nan") else _text(cell, place).strip() for cell in node.value]
     # A leading zero marks a code, which must stay text.
     if all(_NUMBER.fullmatch(cell) and not re.match("0[0-9]", cell) for cell in cells if cell):

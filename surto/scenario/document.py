@@ -16,6 +16,8 @@ import yaml
 
 from surto import limits
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
+from surto.scenario.syntax_errors import syntax_error, too_deep_error
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq", "timestamp")}
@@ -42,7 +44,7 @@ def parse_document(text: str) -> Node:
             # YAML readers refuse some valid JSON, such as escaped emoji.
             return from_python(json.loads(text, object_pairs_hook=_mapping_without_repeats))
         except (ValueError, RecursionError):
-            raise _syntax_error(error, text) from None
+            raise syntax_error(error, text) from None
 
 
 def _mapping_without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -50,20 +52,6 @@ def _mapping_without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found) < len(pairs):
         raise ValueError("a repeated key")
     return found
-
-
-def _syntax_error(error: yaml.YAMLError, text: str) -> ScenarioError:
-    mark = getattr(error, "problem_mark", None)
-    problem = str(getattr(error, "problem", None) or getattr(error, "reason", "it cannot be read"))
-    if "nesting depth" in problem:
-        return ScenarioError(f"it is nested deeper than the limit of {limits.SCENARIO_DEPTH}")
-    source = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
-    if re.search(r"^ *\t", text, re.M):
-        advice = "indent with spaces, not tabs"
-    else:
-        advice = "check the indentation, brackets and quotation marks"
-    shown = f" in {quote(source.strip())}" if source.strip() else ""
-    return ScenarioError(f"not valid YAML: {problem}{shown}; {advice}", line=mark.line + 1 if mark else None)
 
 
 class _Composer:
@@ -82,7 +70,7 @@ class _Composer:
                 if root.value is not None:
                     documents.append(root)
         if len(documents) > 1:
-            raise ScenarioError("a second document starts here; keep one in each file", line=documents[1].line)
+            raise ScenarioError(tr("a second document starts here; keep one in each file"), line=documents[1].line)
         return documents[0] if documents else Node(None)
 
     def node(self, event: Any, depth: int) -> Node:
@@ -90,12 +78,13 @@ class _Composer:
         before = self.count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise ScenarioError(f"the alias {quote(event.anchor)} has no anchor above it", line=line)
+                problem = tr("the alias {anchor} has no anchor above it", anchor=quote(event.anchor))
+                raise ScenarioError(problem, line=line)
             self.count_values(self.anchors[event.anchor].size, depth, line)
             return self.anchors[event.anchor]
         self.count_values(1, depth, line)
         if event.tag and event.tag not in _CORE_TAGS:
-            raise ScenarioError(f"the tag {quote(event.tag)} has no meaning here; remove it", line=line)
+            raise ScenarioError(tr("the tag {tag} has no meaning here; remove it", tag=quote(event.tag)), line=line)
         if isinstance(event, yaml.ScalarEvent):
             is_null = event.implicit[0] and event.value in _NULLS
             node = Node(None if is_null else event.value, line)
@@ -111,8 +100,10 @@ class _Composer:
     def count_values(self, size: int, depth: int, line: int) -> None:
         self.count += size
         if depth > limits.SCENARIO_DEPTH:
-            raise ScenarioError(f"it is nested deeper than the limit of {limits.SCENARIO_DEPTH}", line=line)
-        limits.require_within(self.count, limits.SCENARIO_VALUES, "values", "", "put long series in a data file")
+            raise too_deep_error(line)
+        limits.require_within(
+            self.count, limits.SCENARIO_VALUES, tr("values"), "", tr("put long series in a data file")
+        )
 
     def children(self, depth: int) -> Iterator[Node]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
@@ -124,10 +115,12 @@ class _Composer:
         key_lines: dict[str, int | None] = {}
         for key, value in zip(children, children, strict=True):
             if not isinstance(key.value, str):
-                raise ScenarioError("a key must be a name", line=key.line)
+                raise ScenarioError(tr("a key must be a name"), line=key.line)
             name = key.value.strip()
             if name in key_lines:
-                problem = f"the key {quote(name)} is repeated from line {key_lines[name]}; keep one"
+                problem = tr(
+                    "the key {key} is repeated from line {line}; keep one", key=quote(name), line=key_lines[name]
+                )
                 raise ScenarioError(problem, line=key.line)
             key_lines[name] = key.line
             if name == "<<":
@@ -142,7 +135,7 @@ def _merge(entries: dict[str, Node], merged: Node, line: int | None) -> None:
     bases = merged.value if isinstance(merged.value, list) else [merged]
     for base in bases:
         if not isinstance(base.value, dict):
-            raise ScenarioError("<< merges a mapping, or a list of mappings", line=line)
+            raise ScenarioError(tr("<< merges a mapping, or a list of mappings"), line=line)
         for name, node in base.value.items():
             entries.setdefault(name, node)
 
@@ -154,7 +147,7 @@ def from_python(value: object, depth: int = 0) -> Node:
     ScenarioError for any other type.
     """
     if depth > limits.SCENARIO_DEPTH:
-        raise ScenarioError(f"the scenario is nested deeper than the limit of {limits.SCENARIO_DEPTH}")
+        raise ScenarioError(tr("the scenario is nested deeper than the limit of {limit}", limit=limits.SCENARIO_DEPTH))
     if isinstance(value, date):
         return Node(value.isoformat().removesuffix("T00:00:00"))
     if hasattr(value, "edges") and hasattr(value, "adj"):
@@ -167,7 +160,8 @@ def from_python(value: object, depth: int = 0) -> Node:
         return Node([from_python(item, depth + 1) for item in value])
     if value is None or isinstance(value, str | numbers.Real | os.PathLike):
         return Node(None if value is None else str(value))
-    raise ScenarioError(f"a scenario cannot hold a {type(value).__name__}; use numbers, text, lists and mappings")
+    problem = tr("a scenario cannot hold a {kind}; use numbers, text, lists and mappings", kind=type(value).__name__)
+    raise ScenarioError(problem)
 
 
 def _network(graph: Any) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 
 from surto.errors import ScenarioError, quote
 from surto.language.sending import add_notes
+from surto.language.text import tr
 from surto.scenario.fis import attach_fis
 from surto.scenario.groups import attach_contacts, attach_matrix
 from surto.scenario.network_files import attach_network
@@ -33,7 +34,7 @@ def attach_files(scenario: Message, folder: Path) -> None:
     for message, holder, place in with_holders(scenario):
         try:
             if isinstance(message, Source) and message.file and message.HasField("dataset"):
-                raise ScenarioError("it has both file and dataset; keep one")
+                raise ScenarioError(tr("it has both file and dataset; keep one"))
             if isinstance(message, Groups) and message.contacts.data.file:
                 place = f"{place}.contacts"
                 attach_contacts(message, folder)
@@ -64,7 +65,7 @@ def _wanted_columns(holder: Any, source: Source) -> WantedColumns:
     if isinstance(holder, Places | Links | Lines | Timetable):
         return columns_of(holder)
     if not source.time:
-        raise ScenarioError("say which column holds the dates or times, with time")
+        raise ScenarioError(tr("say which column holds the dates or times, with time"))
     if isinstance(holder, Weather):
         return columns_of(holder)
     if source.reported and not source.column:
@@ -75,7 +76,7 @@ def _wanted_columns(holder: Any, source: Source) -> WantedColumns:
 
 def _attach_table(source: Source, folder: Path, wanted: WantedColumns) -> None:
     if source.columns:
-        raise ScenarioError("it has both file and columns; keep one")
+        raise ScenarioError(tr("it has both file and columns; keep one"))
     # Whether each required column is numeric.
     required = dict.fromkeys([source.column, *wanted.numbers], True) | dict.fromkeys(wanted.texts, False)
     options = ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
@@ -111,9 +112,13 @@ def _add_times(source: Source, table: UserTable) -> None:
         missing = [math.isnan(time) for time in column.numbers.values]
     if any(missing):
         line = table.lines[missing.index(True)]
-        raise ScenarioError(
-            f"{quote(table.name)}: line {line} has no {quote(source.time)}; fill it in or remove the row"
+        problem = tr(
+            "{file}: line {line} has no {column}; fill it in or remove the row",
+            file=quote(table.name),
+            line=line,
+            column=quote(source.time),
         )
+        raise ScenarioError(problem)
 
 
 def _add_report_dates(source: Source, table: UserTable) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from surto.errors import NotFound, ScenarioError, quote
 from surto.language.sending import add_notes
-from surto.language.text import as_text, joined
+from surto.language.text import as_text, joined, tr
 from surto.result_data import ResultData
 from surto.result_words import translatable_warnings
 from surto.scenario.schema import given, is_keyed
@@ -21,10 +21,9 @@ def fitted_of(result: ResultData, job: str = "") -> Fitted:
     """
     warnings = translatable_warnings(result)
     if "draws" not in result.tables:
-        why = joined("; ", warnings) or "run it again, with more data or fewer parameters"
-        raise ScenarioError(
-            f"the fit has not measured its uncertainty, so nothing can be built on it ({why})", "from_fit"
-        )
+        why = joined("; ", warnings) or tr("run it again, with more data or fewer parameters")
+        problem = tr("the fit has not measured its uncertainty, so nothing can be built on it ({why})", why=why)
+        raise ScenarioError(problem, "from_fit")
     fitted = Fitted(job=job)
     add_notes(fitted, warnings)
     estimates = result.tables["estimates"]
@@ -48,13 +47,13 @@ def attach_fit(scenario: Scenario, read_job: Callable[[str], tuple[Scenario, Res
     if not job:
         return
     if scenario.from_fit.HasField("fit") or scenario.from_fit.HasField("fitted"):
-        raise ScenarioError("give either a job's id, or the data, observe and estimate of a fit", "from_fit")
+        raise ScenarioError(tr("give either a job's id, or the data, observe and estimate of a fit"), "from_fit")
     try:
         earlier, result = read_job(job)
     except NotFound as error:
         raise ScenarioError(as_text(error), "from_fit") from None
     if not earlier.HasField("fit"):
-        raise ScenarioError(f"the job {quote(job)} is no fit", "from_fit")
+        raise ScenarioError(tr("the job {job} is no fit", job=quote(job)), "from_fit")
     _inherit(scenario, earlier)
     if scenario.HasField("forecast"):
         _fit_again(scenario, earlier, result)
@@ -69,7 +68,7 @@ def _inherit(scenario: Scenario, earlier: Scenario) -> None:
         estimated = {entry.name for entry in earlier.fit.estimate}
         overridden = estimated.intersection(entry.name for entry in scenario.model.parameters)
         if overridden:
-            problem = "the fit estimated it, and its estimate would replace this"
+            problem = tr("the fit estimated it, and its estimate would replace this")
             raise ScenarioError(problem, f"model.parameters.{min(overridden)}")
         scenario.model.CopyFrom(_overlaid(earlier.model, scenario.model))
         if earlier.HasField("rule_base") and not scenario.HasField("rule_base"):
@@ -78,9 +77,8 @@ def _inherit(scenario: Scenario, earlier: Scenario) -> None:
         own = getattr(scenario.time, key)
         inherited = getattr(earlier.time, key)
         if own and inherited and own != inherited:
-            raise ScenarioError(
-                "it is not the same as the fit's, whose estimates depend on it; remove it", f"time.{key}"
-            )
+            problem = tr("it is not the same as the fit's, whose estimates depend on it; remove it")
+            raise ScenarioError(problem, f"time.{key}")
         setattr(scenario.time, key, own or inherited)
     if not scenario.time.HasField("end") and scenario.WhichOneof("study") not in ("forecast", "analyse"):
         scenario.time.end = earlier.time.end
@@ -108,9 +106,9 @@ def _fit_again(scenario: Scenario, earlier: Scenario, result: ResultData) -> Non
     options = earlier.fit
     forecast = scenario.forecast
     if {"engine", "period"}.intersection(given(options)) or scenario.from_fit.HasField("draws"):
-        raise ScenarioError("a forecast takes neither draws, nor a fit with an engine or a period", "from_fit")
+        raise ScenarioError(tr("a forecast takes neither draws, nor a fit with an engine or a period"), "from_fit")
     if forecast.observe or forecast.estimate:
-        raise ScenarioError("the fit says what to observe and estimate; remove those here", "forecast")
+        raise ScenarioError(tr("the fit says what to observe and estimate; remove those here"), "forecast")
     forecast.observe.extend(options.observe)
     forecast.estimate.extend(options.estimate)
     forecast.loss = forecast.loss or options.loss or LOSS_LEAST_SQUARES
@@ -118,7 +116,10 @@ def _fit_again(scenario: Scenario, earlier: Scenario, result: ResultData) -> Non
         forecast.starts = options.starts
     if not forecast.HasField("data"):
         if not options.data.days and result.summary.get("period", 1) != 1:
-            problem = "the fit's counts end on their dates, and a forecast's start on them"
-            raise ScenarioError(f"{problem}; date rows by their first day, and fit again with days: 7", "from_fit")
+            problem = tr(
+                "the fit's counts end on their dates, and a forecast's start on them; date rows by their"
+                " first day, and fit again with days: 7"
+            )
+            raise ScenarioError(problem, "from_fit")
         forecast.data.CopyFrom(options.data)
     scenario.ClearField("from_fit")

@@ -8,6 +8,7 @@ import numpy as np
 
 from surto import limits
 from surto.errors import ScenarioError, quote
+from surto.language.text import located, tr
 from surto.model.spec import Groups
 from surto.scenario.schema import given
 from surto.tables.options import READ_OPTIONS, ReadOptions
@@ -22,7 +23,7 @@ def read_options(source: Source) -> ReadOptions:
     """A source's options for reading its file, where it may have no keys but those and `file`."""
     other_keys = set(given(source)) - {"file", *READ_OPTIONS}
     if other_keys:
-        raise ScenarioError(f"{min(other_keys)} has no effect here; remove it")
+        raise ScenarioError(tr("{key} has no effect here; remove it", key=min(other_keys)))
     return ReadOptions(**{name: getattr(source, name) for name in READ_OPTIONS})
 
 
@@ -47,8 +48,14 @@ def attach_contacts(groups: model_pb2.Groups, folder: Path) -> None:
     table, header = _read_contact_table(groups.contacts.data, folder, count)
     width = max((column for column in range(1, len(header) + 1) if any(table.texts(column))), default=0)
     if len(table.lines) != count or width not in (count, count + 1):
-        problem = f"{quote(table.name)} has {len(table.lines)} rows and {width} columns, for {count} groups"
-        raise ScenarioError(f"{problem}; it needs one of each for every group")
+        problem = tr(
+            "{name} has {rows} rows and {width} columns, for {groups} groups; it needs one of each for every group",
+            name=quote(table.name),
+            rows=len(table.lines),
+            width=width,
+            groups=count,
+        )
+        raise ScenarioError(problem)
     columns = range(width - count + 1, width + 1)
     matrix = np.array([_complete_column(table, column) for column in columns]).T
     row_labels = table.texts(1) if width > count else []
@@ -82,7 +89,8 @@ def _complete_column(table: UserTable, column: int) -> list[float]:
     values = table.numbers(column)
     for line, value in zip(table.lines, values, strict=True):
         if math.isnan(value):
-            raise ScenarioError(f"{quote(table.name)}: line {line} has no value in column {column}; write 0 for none")
+            problem = tr("line {line} has no value in column {column}; write 0 for none", line=line, column=column)
+            raise ScenarioError(located(quote(table.name), problem))
     return values
 
 
@@ -94,7 +102,12 @@ def _order(labels: Sequence[str], names: Sequence[str]) -> list[int] | slice:
         return [labels.index(name) for name in names]
     for position, (label, name) in enumerate(zip(labels, names, strict=False), 1):
         if label != name and label in names and not _is_number(label):
-            raise ScenarioError(f"its label {quote(label)} is in place {position}, unlike in names; make them agree")
+            problem = tr(
+                "its label {label} is in place {position}, unlike in names; make them agree",
+                label=quote(label),
+                position=position,
+            )
+            raise ScenarioError(problem)
     return slice(None)
 
 
@@ -102,11 +115,11 @@ def read_groups(groups: model_pb2.Groups) -> Groups:
     """Checks a model's group sizes, names and contact matrix. Groups without names are numbered from 1."""
     count = len(groups.sizes)
     if not count or min(groups.sizes) < 0:
-        raise ScenarioError("list each group's number of people, 0 or more", f"{_PLACE}.sizes")
-    limits.require_within(count, limits.GROUPS, "groups", f"{_PLACE}.sizes")
+        raise ScenarioError(tr("list each group's number of people, 0 or more"), f"{_PLACE}.sizes")
+    limits.require_within(count, limits.GROUPS, tr("groups"), f"{_PLACE}.sizes")
     names = list(groups.names) or [str(i) for i in range(1, count + 1)]
     if len(set(names)) != count or len(names) != count:
-        raise ScenarioError(f"give {count} different names, one for each size", f"{_PLACE}.names")
+        raise ScenarioError(tr("give {count} different names, one for each size", count=count), f"{_PLACE}.names")
     for name in names:
         if (
             not 0 < len(name) <= limits.NAME_LENGTH
@@ -114,13 +127,19 @@ def read_groups(groups: model_pb2.Groups) -> Groups:
             or set(name) & set("[]:.")
             or name != name.strip()
         ):
-            advice = f"use 1 to {limits.NAME_LENGTH} characters, with no brackets, colons or points"
-            raise ScenarioError(f"{quote(name)} will not do as a group's name; {advice}", f"{_PLACE}.names")
+            problem = tr(
+                "{name} will not do as a group's name; use 1 to {limit} characters, with no brackets, colons or points",
+                name=quote(name),
+                limit=limits.NAME_LENGTH,
+            )
+            raise ScenarioError(problem, f"{_PLACE}.names")
     rows = [list(row.values) for row in groups.contacts.rows]
     if [len(row) for row in rows] != [count] * count:
-        raise ScenarioError(f"give {count} rows of {count} numbers, or a file that has them", f"{_PLACE}.contacts")
+        problem = tr("give {count} rows of {count} numbers, or a file that has them", count=count)
+        raise ScenarioError(problem, f"{_PLACE}.contacts")
     invalid = [value for row in rows for value in row if not 0 <= value < math.inf]
     if invalid:
-        raise ScenarioError(f"{invalid[0]:g} will not do; a number of contacts is 0 or more", f"{_PLACE}.contacts")
+        problem = tr("{value:g} will not do; a number of contacts is 0 or more", value=invalid[0])
+        raise ScenarioError(problem, f"{_PLACE}.contacts")
     contacts = {name: dict(zip(names, row, strict=True)) for name, row in zip(names, rows, strict=True)}
     return Groups(dict(zip(names, groups.sizes, strict=True)), contacts)

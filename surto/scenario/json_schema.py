@@ -28,6 +28,7 @@ def scenario_schema() -> Schema:
     """The JSON Schema (draft 7) of a scenario file, derived from the `Scenario` message."""
     definitions: dict[str, Schema] = {}
     _reference(Scenario.DESCRIPTOR, definitions)
+    # Not translated: the schema is for editors.
     schema: Schema = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Surto scenario"}
     schema |= definitions.pop("Scenario")
     schema["type"] = "object"

@@ -8,13 +8,15 @@ from typing import Any, TypeAlias
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.scenario.datasets import DatasetReader
 from surto.scenario.decode import fill
 from surto.scenario.document import Node, from_python, parse_document
 from surto.scenario.encode import to_plain
+from surto.scenario.error_language import errors_in, language_of_document, language_of_text, language_of_values
 from surto.scenario.files import attach_files
 from surto.scenario.paths import line_of, override
-from surto.scenario.schema import fields_by_key
+from surto.scenario.schema import fields_by_key, stated_language
 from surto.tables.text import decode, read_bytes
 from surto.v1.scenario_pb2 import Scenario
 
@@ -51,7 +53,8 @@ def load(scenario: ScenarioLike, *, overrides: Overrides = None, datasets: Datas
     Raises:
         ScenarioError: The scenario or one of its data files is missing, malformed or too large; a key is unknown or
             its value is of the wrong kind; an override's path is not valid; or the scenario is in a format that
-            this version does not read. Its `place` and `line` say where, if they are known.
+            this version does not read. Its `place` and `line` say where, if they are known. Its message is in
+            the scenario's `language`.
     """
     with opened(scenario, overrides, datasets) as message:
         return message
@@ -61,16 +64,19 @@ def load(scenario: ScenarioLike, *, overrides: Overrides = None, datasets: Datas
 def opened(
     scenario: ScenarioLike, overrides: Overrides = None, datasets: DatasetReader | None = None
 ) -> Iterator[Scenario]:
-    """Loads a scenario as `load` does, and adds the file's line to any ScenarioError raised inside the block."""
+    """Loads a scenario as `load` does. An error, also inside the block, gets its line and the scenario's language."""
     if isinstance(scenario, Scenario) and not overrides:
         message = Scenario()
         message.CopyFrom(scenario)
         document = Node(None)
         folder = Path()
     else:
-        document, folder = _read_document(scenario)
-        document = _with_overrides(document, overrides or {})
-        message = filled(document)
+        with errors_in(language_of_values(overrides or {})):
+            document, folder = _read_document(scenario)
+            with errors_in(language_of_document(document)):
+                document = _with_overrides(document, overrides or {})
+            with errors_in(language_of_document(document)):
+                message = filled(document)
     with opened_document(message, document, folder, datasets):
         yield message
 
@@ -79,22 +85,33 @@ def opened(
 def opened_document(
     message: Scenario, document: Node, folder: Path, datasets: DatasetReader | None = None
 ) -> Iterator[Scenario]:
-    """Reads a message's data into it, and adds the line in `document` to any ScenarioError, also inside the block."""
-    try:
+    """Reads a message's data into it.
+
+    An error, also inside the block, gets the scenario's language and, if it has a place, its line in `document`.
+    """
+    with errors_in(stated_language(message)), _errors_with_lines(document):
         attach_files(message, folder)
         if datasets:
             datasets.attach(message)
         yield message
+
+
+@contextlib.contextmanager
+def _errors_with_lines(document: Node) -> Iterator[None]:
+    try:
+        yield
     except ScenarioError as error:
-        raise ScenarioError(error.problem, error.place, error.line or line_of(document, error.place)) from None
+        with_line = ScenarioError(error.problem, error.place, error.line or line_of(document, error.place))
+        with_line.language = error.language
+        raise with_line from None
 
 
 def _with_overrides(document: Node, overrides: Mapping[str, Any]) -> Node:
     keys = fields_by_key(Scenario.DESCRIPTOR)
     for path, value in overrides.items():
         if path.isidentifier() and path not in keys:
-            advice = remedy(path, keys, f"a parameter's path is model.parameters.{path}")
-            raise ScenarioError(f"unknown key {quote(path)}; {advice}")
+            advice = remedy(path, keys, tr("a parameter's path is model.parameters.{path}", path=path))
+            raise ScenarioError(tr("unknown key {key}; {advice}", key=quote(path), advice=advice))
         document = override(document, path, value if isinstance(value, Node) else from_python(value))
     return document
 
@@ -104,11 +121,14 @@ def _read_document(scenario: ScenarioLike) -> tuple[Node, Path]:
     if isinstance(scenario, Scenario):
         return from_python(to_plain(scenario)), Path()
     if isinstance(scenario, Mapping):
-        return from_python(scenario), Path()
+        with errors_in(language_of_values(scenario)):
+            return from_python(scenario), Path()
     path = Path(scenario)
     if (path / PROVENANCE).is_file():
         path /= PROVENANCE
-    document = parse_document(decode(read_bytes(path, limits.SCENARIO_BYTES)))
+    text = decode(read_bytes(path, limits.SCENARIO_BYTES))
+    with errors_in(language_of_text(text)):
+        document = parse_document(text)
     if isinstance(document.value, dict) and {"scenario", "version"} <= document.value.keys():
         # This is a result's provenance.
         document = document.value["scenario"]
@@ -119,7 +139,7 @@ def filled(document: Node) -> Scenario:
     """The message that a document describes, with none of its data files read yet."""
     message = Scenario()
     if not isinstance(document.value, dict):
-        raise ScenarioError("this is not a scenario, which has keys such as model and time; see `surto examples`")
+        raise ScenarioError(tr("this is not a scenario, which has keys such as model and time; see `surto examples`"))
     if "format" in document.value:
         # First, because a later format's new keys would otherwise be called mistakes.
         fill(message, Node({"format": document.value["format"]}))
@@ -132,4 +152,7 @@ def filled(document: Node) -> Scenario:
 def require_format(message: Scenario) -> None:
     """Raises ScenarioError if a scenario declares a format that this version does not read."""
     if message.HasField("format") and message.format != FORMAT:
-        raise ScenarioError(f"this version reads format {FORMAT}, not {message.format}; upgrade Surto", "format")
+        problem = tr(
+            "this version reads format {known}, not {given}; upgrade Surto", known=FORMAT, given=message.format
+        )
+        raise ScenarioError(problem, "format")

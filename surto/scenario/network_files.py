@@ -9,6 +9,7 @@ from typing import Any
 from surto import limits
 from surto.errors import ScenarioError, quote
 from surto.language.sending import add_notes
+from surto.language.text import located, tr
 from surto.scenario.groups import read_options
 from surto.tables.layout import positions
 from surto.tables.reader import UserTable, read_table
@@ -25,7 +26,7 @@ _Edge = tuple[Any, ...]
 def attach_network(network: Network, folder: Path) -> None:
     """Replaces a network's file by its nodes, the positions of its edges' ends among them, and any weights."""
     if network.edges or network.ends or network.WhichOneof("generator"):
-        raise ScenarioError("it has a file, and edges or a generator too; keep one")
+        raise ScenarioError(tr("it has a file, and edges or a generator too; keep one"))
     path = folder / network.table.file
     if ".graphml" in path.name.lower():
         edges, notes = _read_graphml(network, path)
@@ -63,7 +64,8 @@ def _read_edge_list(network: Network, path: Path) -> tuple[list[_Edge], list[str
 
     edges = _edges_in(table, source, target, weight)
     if not weight and {"weight", "peso"} & set(header):
-        table.notes.append(f"{quote(table.name)}: its column of weights is not used; name it with the option weight")
+        note = tr("its column of weights is not used; name it with the option weight")
+        table.notes.append(located(quote(table.name), note))
     return edges, table.notes
 
 
@@ -76,15 +78,16 @@ def _edges_in(table: UserTable, source: str | int, target: str | int, weight: st
     columns = [source, target, weight] if weight else [source, target]
     used = {column - 1 if isinstance(column, int) else positions(table.header, column)[0] for column in columns}
     if len(used) < len(columns):
-        raise ScenarioError(f"{quote(table.name)}: one column would serve twice; name each with from, to and weight")
+        problem = tr("one column would serve twice; name each with from, to and weight")
+        raise ScenarioError(located(quote(table.name), problem))
     cells: list[list[Any]] = [table.texts(source), table.texts(target)]
     if weight:
         cells.append(table.numbers(weight))
     edges = list(zip(*cells, strict=True))
     for line, edge in zip(table.lines, edges, strict=True):
         if not all(edge[:2]) or (weight and math.isnan(edge[2])):
-            problem = f"{quote(table.name)}: line {line} lacks an end or a weight"
-            raise ScenarioError(f"{problem}; list a node with no edge under nodes")
+            problem = tr("line {line} lacks an end or a weight; list a node with no edge under nodes", line=line)
+            raise ScenarioError(located(quote(table.name), problem))
     return edges
 
 
@@ -99,8 +102,12 @@ def _has_header(table: UserTable, ends: list[str | int]) -> bool:
         return False
     if names and all(name.isdigit() for name in names):
         return True
-    problem = f"its first row ({', '.join(map(quote, first))}) could be headings or an edge"
-    raise ScenarioError(f"{quote(table.name)}: {problem}; add the option header: true or header: false")
+    problem = tr(
+        "{file}: its first row ({cells}) could be headings or an edge; add the option header: true or header: false",
+        file=quote(table.name),
+        cells=", ".join(map(quote, first)),
+    )
+    raise ScenarioError(problem)
 
 
 def _read_graphml(network: Network, path: Path) -> tuple[list[_Edge], list[str]]:
@@ -114,7 +121,7 @@ def _read_graphml(network: Network, path: Path) -> tuple[list[_Edge], list[str]]
         or network.HasField("header")
         or read_options(network.table) != read_options(Source())
     ):
-        raise ScenarioError("of the options for a file, GraphML takes only weight; remove the others")
+        raise ScenarioError(tr("of the options for a file, GraphML takes only weight; remove the others"))
     content = read_bytes(path, limits.TABLE_BYTES)
     if re.match(rb"[^>]*encoding=.utf-8", content[:200].replace(b"\0", b""), re.I):
         # An editor that saves in another encoding leaves the declaration as it was.
@@ -124,10 +131,11 @@ def _read_graphml(network: Network, path: Path) -> tuple[list[_Edge], list[str]]
         edges = graph.edges(data=network.weight) if network.weight else graph.edges()
         rows = [(a, b, *map(float, weight)) for a, b, *weight in edges]
     except Exception as error:  # A damaged file can raise nearly anything.
-        may_be_weight = network.weight and not isinstance(error, SyntaxError)
-        advice = f"; does every edge have a numeric {quote(network.weight)}?" if may_be_weight else ""
-        raise ScenarioError(f"{quote(path.name)} cannot be read as GraphML ({quote(error, 100)}){advice}") from None
+        problem = tr("{file} cannot be read as GraphML ({error})", file=quote(path.name), error=quote(error, 100))
+        if network.weight and not isinstance(error, SyntaxError):
+            problem += "; " + tr("does every edge have a numeric {weight}?", weight=quote(network.weight))
+        raise ScenarioError(problem) from None
     network.nodes.extend(graph.nodes)
     if graph.is_directed():
-        return rows, [f"{quote(path.name)}: its edges have directions, which are ignored"]
+        return rows, [located(quote(path.name), tr("its edges have directions, which are ignored"))]
     return rows, []

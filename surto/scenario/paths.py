@@ -3,6 +3,7 @@
 import re
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.scenario.document import Node
 
 # Brackets hold a position in a list, or else a group's name, which is part of the key.
@@ -41,7 +42,7 @@ def override(root: Node, path: str, value: Node) -> Node:
     Aliases share nodes, so nothing is changed in place. Raises ScenarioError if the path cannot lead to a value.
     """
     if not _PATH.fullmatch(path):
-        raise ScenarioError(f"{quote(path)} is not a path; write one such as model.flows[0].rate")
+        raise ScenarioError(tr("{path} is not a path; write one such as model.flows[0].rate", path=quote(path)))
     return _replace(root, _steps(path), value, path)
 
 
@@ -52,12 +53,16 @@ def _replace(node: Node, steps: list[str], value: Node, path: str) -> Node:
     child = _child(node, step)
     if isinstance(node.value, list):
         if child is None:
-            raise ScenarioError(f"the list has {len(node.value)} entries, numbered from 0, and no {quote(step)}", path)
+            problem = tr(
+                "the list has {count} entries, numbered from 0, and no {step}", count=len(node.value), step=quote(step)
+            )
+            raise ScenarioError(problem, path)
         items = list(node.value)
         items[int(step)] = _replace(child, steps[1:], value, path)
         return Node(items, node.line)
     if isinstance(node.value, str):
-        raise ScenarioError(f"{quote(node.value)} is a single value, so it has no {quote(step)}", path)
+        problem = tr("{value} is a single value, so it has no {step}", value=quote(node.value), step=quote(step))
+        raise ScenarioError(problem, path)
     entries = dict(node.value or {})
     entries[step] = _replace(child or Node(None), steps[1:], value, path)
     return Node(entries, node.line)

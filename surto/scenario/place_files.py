@@ -8,6 +8,7 @@ from typing import Any
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.model.parser import BUILT_IN, names_in
 from surto.tables.text import decode, read_bytes
 from surto.v1 import cities_pb2
@@ -64,9 +65,15 @@ def attach_boundaries(boundaries: cities_pb2.Boundaries, folder: Path) -> None:
     try:
         outlines = _outlines(json.loads(text)["features"], boundaries.id or "id")
     except json.JSONDecodeError as error:
-        raise ScenarioError(f"{quote(path.name)} is not valid JSON at line {error.lineno}: {error.msg}") from None
+        problem = tr(
+            "{name} is not valid JSON at line {line}: {detail}",
+            name=quote(path.name),
+            line=error.lineno,
+            detail=error.msg,
+        )
+        raise ScenarioError(problem) from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise ScenarioError(f"{quote(path.name)} is not a GeoJSON collection of polygons") from None
+        raise ScenarioError(tr("{name} is not a GeoJSON collection of polygons", name=quote(path.name))) from None
     boundaries.Clear()
     for name, rings in outlines.items():
         boundaries.outlines.add(name=name, rings=[{"values": ring} for ring in rings])
@@ -80,11 +87,15 @@ def _outlines(features: Any, key: str) -> dict[str, list[list[float]]]:
         geometry = feature["geometry"] or {}
         code = properties.get(key)
         if code is None:
-            advice = f"name the property with its code as id: {remedy(key, properties)}"
-            raise ScenarioError(f"a feature has no {quote(key)}; {advice}")
+            problem = tr(
+                "a feature has no {key}; name the property with its code as id: {advice}",
+                key=quote(key),
+                advice=remedy(key, properties),
+            )
+            raise ScenarioError(problem)
         rings = [_outer_ring(polygon) for polygon in _polygons(geometry)]
         if not all(math.isfinite(value) for ring in rings for value in ring):
-            raise ScenarioError(f"the outline of {quote(code)} has a coordinate that is not a number")
+            raise ScenarioError(tr("the outline of {code} has a coordinate that is not a number", code=quote(code)))
         outlines.setdefault(str(code), []).extend(rings)
     return outlines
 

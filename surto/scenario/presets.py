@@ -5,6 +5,7 @@ from importlib.resources import files
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.scenario.decode import fill
 from surto.scenario.document import parse_document
 from surto.v1.scenario_pb2 import Scenario
@@ -31,14 +32,16 @@ def preset_text(name: str, stages: int | None = None) -> str:
     name, or for stages that the preset cannot have.
     """
     if name not in _files():
-        raise ScenarioError(f"unknown preset {quote(name)}; {remedy(name, _files())}", "model.preset")
+        problem = tr("unknown preset {name}; {advice}", name=quote(name), advice=remedy(name, _files()))
+        raise ScenarioError(problem, "model.preset")
     text = files("surto").joinpath("presets", _files()[name]).read_text(encoding="utf-8")
     if not _files()[name].endswith(".jinja"):
         if stages is not None:
-            raise ScenarioError(f"the preset {quote(name)} has no stages; remove this", "model.stages")
+            raise ScenarioError(tr("the preset {name} has no stages; remove this", name=quote(name)), "model.stages")
         return text
     if stages is not None and not 1 <= stages <= limits.STAGES:
-        raise ScenarioError(f"{stages} is outside the limits of 1 to {limits.STAGES}", "model.stages")
+        problem = tr("{stages} is outside the limits of 1 to {limit}", stages=stages, limit=limits.STAGES)
+        raise ScenarioError(problem, "model.stages")
     # It is slow to import, and few runs need it.
     import jinja2
 

@@ -11,6 +11,7 @@ from surto.arrays import Array, Floats, Ints
 from surto.clock import Clock
 from surto.errors import ScenarioError, quote
 from surto.language.sending import add_notes
+from surto.language.text import tr
 from surto.scenario.sources import column_of, numbers_of, refuse_keys, times_of
 from surto.v1.table_pb2 import Column, Reports, Source
 
@@ -32,7 +33,7 @@ def day_of(text: str, place: str) -> int:
     try:
         return date.fromisoformat(text).toordinal() - _FIRST_SUNDAY
     except ValueError:
-        raise ScenarioError(f"{quote(text)} is not a date; write YYYY-MM-DD", place) from None
+        raise ScenarioError(tr("{text} is not a date; write YYYY-MM-DD", text=quote(text)), place) from None
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,19 @@ def known_table(
         return _from_rows(source, plain, dict(zip(names, is_level, strict=True)), is_line_list, place)
     if not source.reports:
         if source.as_of:
-            raise ScenarioError("it needs report dates; name their column with reported", f"{place}.as_of")
+            raise ScenarioError(tr("it needs report dates; name their column with reported"), f"{place}.as_of")
         return KnownTable(source)
     triangles = {entry.name: _triangle(entry, f"{place}.reports.{entry.name}") for entry in source.reports}
     latest = max(int(triangle.reported.max()) for triangle in triangles.values())
     as_of = day_of(source.as_of, f"{place}.as_of") if source.as_of else latest
     if as_of < latest:
-        raise ScenarioError("these data were read for a later day; give as_of in the dataset", f"{place}.as_of")
+        raise ScenarioError(tr("these data were read for a later day; give as_of in the dataset"), f"{place}.as_of")
     return KnownTable(plain, triangles, as_of)
 
 
 def _triangle(reports: Reports, place: str) -> Triangle:
     if not 0 < len(reports.date) == len(reports.reported) == len(reports.change):
-        raise ScenarioError("date, reported and change must be lists of one length", place)
+        raise ScenarioError(tr("date, reported and change must be lists of one length"), place)
     days = {text: day_of(text, place) for text in {*reports.date, *reports.reported}}
     return Triangle(
         day=np.array([days[text] for text in reports.date]),
@@ -153,37 +154,48 @@ def _from_rows(source: Source, plain: Source, is_level: dict[str, bool], is_line
 def _row_dates(source: Source, notes: list[str], place: str) -> _RowDates:
     """Reads and reconciles each row's own date and its report date. What is assumed goes into `notes`."""
     if not source.columns:
-        raise ScenarioError("it has no data; give a file, or columns", place)
+        raise ScenarioError(tr("it has no data; give a file, or columns"), place)
     if source.reported == source.time:
-        raise ScenarioError("it is the same column as time, so it shows no delay; remove it", f"{place}.reported")
+        raise ScenarioError(tr("it is the same column as time, so it shows no delay; remove it"), f"{place}.reported")
     time = column_of(source, source.time, place)
     is_dated = bool(time.texts.values)
     day = _whole_days(times_of(time, CALENDAR, place))
     if not len(day):
-        raise ScenarioError("it has a header but no rows", place)
+        raise ScenarioError(tr("it has a header but no rows"), place)
     reported, is_undated = _report_days(source, day, is_dated, notes, place)
     as_of = _as_of(source, is_dated, place) if source.as_of else int(reported.max())
     # Such a row's own date is the mistake, and must not become the day of the data.
     impossible = int(((day > as_of) & (reported <= as_of)).sum())
     if impossible:
-        notes.append(f"{impossible:,} row(s) are dated after their report and the last day, and are not used")
+        note = tr(
+            "{count:,} row(s) are dated after their report and the last day, and are not used",
+            count=impossible,
+        )
+        notes.append(note)
     early = int(((reported < day) & (day <= as_of)).sum())
     if early:
-        notes.append(f"{early:,} row(s) are reported before their own date, and are taken as known on it")
+        note = tr("{count:,} row(s) are reported before their own date, and are taken as known on it", count=early)
+        notes.append(note)
     dates = _RowDates(day, np.maximum(reported, day), is_undated, is_dated, as_of)
     if not dates.is_known.any():
-        raise ScenarioError("nothing had been reported by then", f"{place}.as_of")
+        raise ScenarioError(tr("nothing had been reported by then"), f"{place}.as_of")
     return dates
 
 
 def _refuse_counts_as_line_list(source: Source, dates: _RowDates, place: str) -> None:
     """Refuses a table of counts whose column was not named, and whose rows would otherwise each count as one case."""
     if any(column.name == LINE_LIST_COUNT for column in source.columns):
-        problem = f"with no column each row is one case, but the table has a column {quote(LINE_LIST_COUNT)}"
-        raise ScenarioError(f"{problem}; name it with column, or rename it", place)
+        problem = tr(
+            "with no column each row is one case, but the table has a column {name}; name it with column, or rename it",
+            name=quote(LINE_LIST_COUNT),
+        )
+        raise ScenarioError(problem, place)
     if _looks_like_counts(dates.day, dates.reported):
-        problem = "with no column each row is one case, but no two rows have the same dates, as in a table of counts"
-        raise ScenarioError(f"{problem}; name the counts with column", place)
+        problem = tr(
+            "with no column each row is one case, but no two rows have the same dates, as in a table of"
+            " counts; name the counts with column"
+        )
+        raise ScenarioError(problem, place)
 
 
 def _census_only_rows(columns: dict[str, Floats], is_level: dict[str, bool], rows: int) -> Array:
@@ -205,7 +217,7 @@ def _missing_counts(
         # The census's own rows add no counts, so their empty cells are no gaps.
         is_missing &= ~is_census_only
     if is_line_list and is_missing.any() and _are_marks(cells[has_value]):
-        notes.append(f"{quote(name)} is 1 or empty, and its empty cells are taken as 0")
+        notes.append(tr("{name} is 1 or empty, and its empty cells are taken as 0", name=quote(name)))
         return np.zeros(len(cells), bool)
     return is_missing
 
@@ -257,19 +269,32 @@ def _report_days(source: Source, day: Ints, is_dated: bool, notes: list[str], pl
         times = numbers_of(column, len(column.numbers.values), place)
     is_undated = np.isnan(times)
     if len(times) != len(day):
-        raise ScenarioError(f"the column {quote(column.name)} has {len(times)} values for {len(day)} times", place)
+        problem = tr(
+            "the column {name} has {values} values for {times} times",
+            name=quote(column.name),
+            values=len(times),
+            times=len(day),
+        )
+        raise ScenarioError(problem, place)
     if is_undated.all():
-        raise ScenarioError(f"the column {quote(column.name)} is empty; fill it in, or remove reported", place)
+        problem = tr("the column {name} is empty; fill it in, or remove reported", name=quote(column.name))
+        raise ScenarioError(problem, place)
     if bool(column.texts.values) != is_dated:
-        problem = f"of {quote(source.time)} and {quote(column.name)}, one holds dates and the other numbers"
-        raise ScenarioError(f"{problem}; write both as dates", place)
+        problem = tr(
+            "of {time} and {name}, one holds dates and the other numbers; write both as dates",
+            time=quote(source.time),
+            name=quote(column.name),
+        )
+        raise ScenarioError(problem, place)
     reported = _whole_days(np.where(is_undated, day, times))
     if (reported < day).sum() > (reported > day).sum():
-        raise ScenarioError(
-            "most rows are reported before their own date; check that time and reported are not swapped", place
-        )
+        problem = tr("most rows are reported before their own date; check that time and reported are not swapped")
+        raise ScenarioError(problem, place)
     if is_undated.any():
-        notes.append(f"{is_undated.sum():,} row(s) have no report date, and are taken as known on their own date")
+        note = tr(
+            "{count:,} row(s) have no report date, and are taken as known on their own date", count=is_undated.sum()
+        )
+        notes.append(note)
     return reported, is_undated
 
 
@@ -277,7 +302,7 @@ def _as_of(source: Source, is_dated: bool, place: str) -> int:
     if is_dated:
         return day_of(source.as_of, f"{place}.as_of")
     if not source.as_of.removeprefix("-").isdecimal() or len(source.as_of) > 9:
-        raise ScenarioError("the table numbers its days, so give a whole number", f"{place}.as_of")
+        raise ScenarioError(tr("the table numbers its days, so give a whole number"), f"{place}.as_of")
     return int(source.as_of)
 
 
@@ -286,8 +311,10 @@ def _step(day: Ints, place: str) -> int:
     steps = np.diff(np.unique(day)).astype(np.int64)
     # Evenly spaced fortnights or months.
     if len(steps) >= 3 and steps.min() >= 14 and np.ptp(steps) <= 3:
-        problem = f"its rows are about {np.median(steps):g} days apart"
-        raise ScenarioError(f"{problem}; give one for each day or each week", place)
+        problem = tr(
+            "its rows are about {days:g} days apart; give one for each day or each week", days=np.median(steps)
+        )
+        raise ScenarioError(problem, place)
     # Mostly whole weeks. If some are not, `_grid` refuses their dates.
     if len(steps) >= 2 and np.mean(steps % 7 == 0) >= 0.7:
         return 7
@@ -297,11 +324,11 @@ def _step(day: Ints, place: str) -> int:
 def _grid(day: Ints, step: int, as_of: int | None, place: str) -> Ints:
     """The first day of every row, up to the last that has a report or, if it is given, up to `as_of`."""
     if step not in (1, 7):
-        raise ScenarioError("rows must be days or weeks", f"{place}.days")
+        raise ScenarioError(tr("rows must be days or weeks"), f"{place}.days")
     if np.ptp(day % step):
-        raise ScenarioError("its weeks start on different days of the week; correct their dates", place)
+        raise ScenarioError(tr("its weeks start on different days of the week; correct their dates"), place)
     last = int(day.max()) if as_of is None else as_of
-    limits.require_within(last - day.min(), limits.SERIES_DAYS, "days", place, "check for a mistyped date")
+    limits.require_within(last - day.min(), limits.SERIES_DAYS, tr("days"), place, tr("check for a mistyped date"))
     return np.arange(day.min(), last + 1, step)
 
 
@@ -327,5 +354,9 @@ def _refuse_running_totals(row: Ints, reported: Ints, cells: Floats, name: str, 
     hardly_falls = np.mean(steps >= 0) > 0.9
     sometimes_rises = np.mean(steps > 0) > 0.1
     if hardly_falls and sometimes_rises:
-        problem = f"{quote(name)} hardly ever falls from one report of a date to the next, as running totals do"
-        raise ScenarioError(f"{problem}; give only the cases that each report adds", place)
+        problem = tr(
+            "{name} hardly ever falls from one report of a date to the next, as running totals do; give only"
+            " the cases that each report adds",
+            name=quote(name),
+        )
+        raise ScenarioError(problem, place)

@@ -73,7 +73,12 @@ def word_of(message: Message, field: str) -> str:
 
 def scenario_language(scenario: Scenario) -> str:
     """The language that a scenario asks for: at its top, or else in its `situation`, or else English."""
-    return word_of(scenario, "language") or word_of(scenario.situation, "language") or ENGLISH
+    return stated_language(scenario) or ENGLISH
+
+
+def stated_language(scenario: Scenario) -> str:
+    """As `scenario_language`, but "" for a scenario that names no language."""
+    return word_of(scenario, "language") or word_of(scenario.situation, "language")
 
 
 def given(message: Message) -> list[str]:
