@@ -125,7 +125,7 @@ def _initial_values(spec: ModelSpec, scope: Scope) -> dict[str, Expr]:
 
 def _check_unused(spec: ModelSpec, scope: Scope) -> list[str]:
     """Warnings about traits and parameters that nothing uses. Beside a preset, such a parameter is an error."""
-    warnings = []
+    warnings: list[str] = []
     for name in sorted(spec.traits.keys() - scope.used):
         warnings.append(located(scope.places[name], tr("nothing uses this trait")))
     for name in sorted(spec.parameters.keys() - scope.used - spec.inherited):
@@ -145,7 +145,7 @@ def _check_unused(spec: ModelSpec, scope: Scope) -> list[str]:
 
 
 def _thousands_point_warnings(spec: ModelSpec) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for count in (*spec.compartments.values(), spec.parameters.get("population")):
         if isinstance(count, SourceExpression) and _THOUSANDS_POINT.fullmatch(count.text):
             problem = tr(

@@ -55,7 +55,7 @@ def double_counting_warnings(flows: Iterable[Flow]) -> list[str]:
 
     A textbook's term, such as gamma*I, is for the whole population. Given as a rate, it is multiplied by I again.
     """
-    warnings = []
+    warnings: list[str] = []
     for flow in flows:
         if flow.per_individual and not flow.dwell_shape and symbol(flow.source) in factors(flow.written):
             name = split(flow.source)[0]

@@ -90,7 +90,7 @@ def read_context(
     variant = variant or Variant()
     preset = _read_preset(scenario.model)
     clock = read_clock(scenario.time, word_of(preset.time, "unit"), end)
-    warnings = []
+    warnings: list[str] = []
     if clock.unit != "day" and not scenario.time.unit:
         problem = tr("the preset counts time in {units}, so t and every rate here do too", units=_UNITS[clock.unit])
         warnings.append(located("time.unit", problem))

@@ -8,6 +8,7 @@ from surto.language.sending import add_notes
 from surto.language.text import as_text, joined, tr
 from surto.result_data import ResultData
 from surto.result_words import translatable_warnings
+from surto.scenario.label_checks import reported_names
 from surto.scenario.schema import given, is_keyed
 from surto.v1.fit_pb2 import LOSS_LEAST_SQUARES, Fitted
 from surto.v1.model_pb2 import Model
@@ -58,8 +59,17 @@ def attach_fit(scenario: Scenario, read_job: Callable[[str], tuple[Scenario, Res
     if scenario.HasField("forecast"):
         _fit_again(scenario, earlier, result)
         return
+    _drop_labels(scenario.model, reported_names(earlier.fit.observe))
     scenario.from_fit.ClearField("job")
     scenario.from_fit.fitted.CopyFrom(fitted_of(result, job))
+
+
+def _drop_labels(model: Model, names: set[str]) -> None:
+    """Removes the labels of these outputs of a fit, which a later study does not have unless its model defines them."""
+    gone = names - {output.name for output in model.outputs}
+    for i in reversed(range(len(model.labels))):
+        if model.labels[i].name in gone:
+            del model.labels[i]
 
 
 def _inherit(scenario: Scenario, earlier: Scenario) -> None:

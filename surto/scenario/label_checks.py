@@ -1,6 +1,7 @@
 """Refuses labels that no report could show."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
 
 from surto import limits
@@ -12,6 +13,7 @@ from surto.scenario.one_line import require_one_line
 from surto.scenario.presets import load_preset
 from surto.v1.model_pb2 import Label, Model
 from surto.v1.scenario_pb2 import Scenario
+from surto.v1.simulate_pb2 import Observation
 
 _PLACE = "model.labels"
 
@@ -81,10 +83,15 @@ def _names_from_study(scenario: Scenario) -> set[str]:
     names = set(output_names(scenario.rule_base))
     names |= {split(entry.name)[0] for entry in scenario.from_fit.fitted.parameters}
     observed = [*scenario.fit.observe, *scenario.from_fit.fit.observe, *scenario.forecast.observe]
-    names |= {"reported_" + re.sub(r"\W+", "_", entry.name).strip("_") for entry in observed if entry.reporting}
+    names |= reported_names(observed)
     if scenario.model.HasField("groups") or scenario.HasField("network") or scenario.HasField("cities"):
         names.add("population")
     return names
+
+
+def reported_names(observed: Iterable[Observation]) -> set[str]:
+    """The outputs that a fit adds to the model, one for each variable of which only a share is reported."""
+    return {"reported_" + re.sub(r"\W+", "_", entry.name).strip("_") for entry in observed if entry.reporting}
 
 
 def _is_piece(name: str, scenario: Scenario) -> bool:

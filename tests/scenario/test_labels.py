@@ -1,9 +1,12 @@
 """No entry of `model.labels` is silently ignored."""
 
+import numpy as np
 import pytest
 
 import surto
 from support.scenarios import assert_says, model, refusal, scenario, sir
+from surto.result_data import ResultData
+from surto.scenario.fits import attach_fit
 from surto.scenario.integrity import check_integrity
 
 GROUPS = "groups: {names: [young, old], sizes: [900, 100], contacts: [[1, 1], [1, 1]]}"
@@ -92,6 +95,17 @@ def test_a_comparisons_runs_share_the_models_labels():
 
 def test_names_wait_for_the_model_of_a_fits_job():
     check_integrity(surto.load({"model": {"labels": {"I": "Ill"}}, "from_fit": {"job": "earlier"}}))
+
+
+def test_a_study_from_a_fits_job_inherits_the_labels_that_still_apply():
+    earlier = labelled({"I": "Ill", "reported_I": "Notified"})
+    del earlier["simulate"]
+    earlier["fit"] = {"observe": {"I": {"reporting": 0.5}}}
+    result = ResultData({}, {"estimates": {"parameter": [], "value": np.array([])}, "draws": {}}, [], {})
+    later = surto.load({"from_fit": {"job": "earlier"}, "simulate": {}})
+    attach_fit(later, lambda job: (surto.load(earlier), result))
+    check_integrity(later)
+    assert [entry.name for entry in later.model.labels] == ["I"]
 
 
 def test_the_error_gives_the_labels_line(tmp_path):
