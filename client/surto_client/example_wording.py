@@ -31,7 +31,7 @@ def translated_scenario(text: str, language: str) -> str:
     return f"{name_line}\nlanguage: {language}\n{rest}"
 
 
-def _wording(root: yaml.Node) -> Iterator[yaml.ScalarNode]:
+def _wording(root: yaml.Node | None) -> Iterator[yaml.ScalarNode]:
     """The values that are words for a reader."""
     scenario = _entries(root)
     model = _entries(scenario.get("model"))

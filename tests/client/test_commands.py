@@ -19,7 +19,7 @@ FIT = EXAMPLES / "boarding-school-fit.yaml"
 
 
 def test_help_imports_nothing_heavy():
-    heavy = {"numba", "numpy", "google.protobuf", "grpc", "sqlalchemy"}
+    heavy = {"babel", "numba", "numpy", "google.protobuf", "grpc", "sqlalchemy"}
     code = f"import sys, surto_client.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from support.processes import until
-from support.scenarios import scenario, sir
+from support.scenarios import EXAMPLES, scenario, sir
 from surto.scenario.document import parse_document, to_python
 from surto.scenario.encode import to_text
 from surto.studies.core.registry import STUDIES
@@ -83,7 +83,7 @@ def page(browser, stack, token):
 
 
 def enter(page, label, text):
-    with page.expect_response("**/page/laboratory"):
+    with page.expect_response("**/page/laboratory?*"):
         page.get_by_label(label, exact=True).first.fill(text)
         page.keyboard.press("Enter")
 
@@ -169,6 +169,51 @@ def test_an_upload_goes_on_to_a_forecast_in_portuguese(page, tmp_path):
     page.get_by_label("Language").select_option("pt")
     press(page, "Prever estes casos")
     expect(page.locator(".findings")).to_contain_text("casos")
+    page.get_by_label("Idioma").select_option("en")
+    expect(page.locator(".findings")).to_contain_text("cases")
+    page.get_by_label("Language").select_option("pt")
+    press(page, "Fila", "link")
+    page.locator("tbody tr", has_text="Importar").get_by_role("link").press("Enter")
+    expect(page.get_by_role("row", name="562")).to_contain_text("arquivo 1")
+    expect(page.get_by_role("row", name="562")).not_to_contain_text(re.compile(r"\bdate\b"))
+
+
+def test_a_result_opens_with_its_answer_in_the_pages_language(page, client, stack):
+    def chart_width():
+        return page.locator(".chart .main-svg").first.bounding_box()["width"]
+
+    job = client.submit(EXAMPLES / "boarding-school-fit.yaml")
+    result = client.result(job).in_language("pt")
+    answer, caveat, *_ = result.tables["findings"]["text"]
+    page.goto(f"{stack.console}/#/job/{job.id}")
+    page.get_by_label("Language").select_option("pt")
+    expect(page.locator(".answer")).to_have_text(answer)
+    expect(page.locator(".caveat")).to_have_text(caveat)
+    expect(page.locator(".headlines .value")).to_have_text(list(result.tables["headlines"]["value"]))
+    expect(page.locator(".chart .trace").first).to_be_attached()
+
+    assert page.locator(".diagnostics .chart").count() == 0
+    page.get_by_text("Outros gráficos").click()
+    expect(page.locator(".diagnostics .chart .main-svg").first).to_be_visible()
+
+    assert chart_width() > 1000
+    page.set_viewport_size({"width": 390, "height": 800})
+    until(lambda: chart_width() < 390)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+    with page.expect_download() as download:
+        press(page, "Relatório")
+    assert 'lang="pt-BR"' in download.value.path().read_text()
+
+
+def test_the_laboratory_follows_the_pages_language(page):
+    press(page, "Laboratory", "link")
+    page.get_by_label("Start from").select_option("boarding-school-fit")
+    expect(page.locator('[data-place="model.compartments.I"]')).to_contain_text("Boys in bed (people)")
+    page.get_by_label("Language").select_option("pt")
+    expect(page.locator('[data-place="model.compartments.I"]')).to_contain_text("Meninos acamados (pessoas)")
+    enter(page, "gamma", "bet")
+    expect(page.locator(".mistake")).to_contain_text('quis dizer "beta"?')
 
 
 def test_two_runs_are_compared_and_their_names_stay_text(page, client):
@@ -178,6 +223,8 @@ def test_two_runs_are_compared_and_their_names_stay_text(page, client):
     for box in page.get_by_role("checkbox").all():
         box.press("Space")
     press(page, "Compare selected")
+    answers = [client.result(job).tables["findings"]["text"][0] for job in client.jobs()]
+    expect(page.locator(".answers dd")).to_have_text(answers)
     expect(page.get_by_role("row", name="model.parameters.beta")).to_have_text(re.compile("0.40.3"))
     expect(page.locator(".chart").first.locator(".legendtext").first).to_contain_text("<img src=x")
     assert page.locator("main img, .chart a[*|href*=invalid]").count() == 0
@@ -187,6 +234,8 @@ def test_a_failure_is_explained(page, client, stack):
     job = client.submit(scenario(sir(gamma="1 - t"), 10))
     page.goto(f"{stack.console}/#/job/{job.id}")
     expect(page.get_by_role("alert")).to_contain_text("negative")
+    page.get_by_label("Language").select_option("pt")
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("negativ[ao]"))
 
 
 def test_the_menus_list_the_studies_that_the_server_gives(page):
@@ -197,7 +246,7 @@ def test_the_menus_list_the_studies_that_the_server_gives(page):
         new = {"key": "new", "label": "A new study", "short_label": "New", "description": "", "is_animated": False}
         route.fulfill(json=[*route.fetch().json(), new])
 
-    page.route("**/static/studies", add_a_study)
+    page.route("**/static/studies?*", add_a_study)
     page.reload()
     expect(page.get_by_label("Study").locator("option")).to_have_text(["Any", *short_labels, "New", "Import"])
     press(page, "Laboratory", "link")
@@ -213,11 +262,12 @@ def api(stack, token):
         yield api
 
 
-def test_every_example_has_a_sound_form(api):
+@pytest.mark.parametrize("language", ["en", "pt"])
+def test_every_example_has_a_sound_form(api, language):
     assert {"sir", "boarding-school-fit"} <= set(bundled_scenarios())
     for name in bundled_scenarios():
-        text = api.get(f"/examples/{name}").json()["text"]
-        form = api.post("/page/laboratory", json={"text": text}).json()
+        text = api.get(f"/examples/{name}", params={"language": language}).json()["text"]
+        form = api.post("/page/laboratory", json={"text": text, "language": language}).json()
         assert form["fault"] is None, name
         assert form["sections"], name
         document = to_python(parse_document(text))
@@ -241,3 +291,17 @@ def test_a_draft_cannot_name_a_file_on_the_server(api, tmp_path):
     with_the_path_as_a_name = {"text": text, "files": {str(path): ""}}
     assert "did not come with" in api.post("/jobs", json=with_the_path_as_a_name).json()["problem"]
     assert path.read_text().startswith("date,cases")
+
+
+def test_errors_are_in_the_language_of_the_query_or_else_of_the_scenario(api):
+    def problem(text, **query):
+        return api.post("/jobs", json={"text": text}, params=query).json()["problem"]
+
+    text = "model: {preset: sir, parameters: {gamma: bet}}\ntime: {end: 9}\nsimulate: {}\n"
+    assert "did you mean" in problem(text)
+    assert "quis dizer" in problem(text, language="pt")
+    assert "quis dizer" in problem(text + "language: pt")
+    assert "did you mean" in problem(text + "language: pt", language="en")
+    assert "quis dizer" in api.post("/scenarios/check", json={"text": text + "language: pt"}).json()["fault"]["problem"]
+    assert "tarefa" in api.get("/jobs/missing", params={"language": "pt"}).json()["problem"]
+    assert api.get("/jobs", params={"language": "fr"}).json()["place"] == "language"

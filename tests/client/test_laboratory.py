@@ -31,7 +31,7 @@ def test_empty_text_removes_a_key():
 
 def test_the_form_offers_the_options_of_the_chosen_engine_and_any_that_are_set():
     def offered(options):
-        section, _about = form({"simulate": options}, str)
+        section, _about = form({"simulate": options}, "en")
         return {item["steps"][-1] for item in section["items"]}
 
     watched = {"rtol", "size", "replicates"}
@@ -45,3 +45,39 @@ def test_a_named_flow_replaces_the_presets_in_the_diagram():
     arrows = diagram(Draft(text=text))["arrows"]
     infections = [arrow for arrow in arrows if arrow["infection"]]
     assert infections == [{"from": "S", "to": "I", "label": "2*beta · I", "infection": True}]
+
+
+def items_by_place(items):
+    found = {}
+    for item in items:
+        found |= {item["place"]: item} | items_by_place(item.get("items", []))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("language", "beta", "end"),
+    [("en", "Transmission rate (per day)", "weeks"), ("pt", "Taxa de transmissão (por dia)", "semanas")],
+)
+def test_the_form_shows_labels_and_leaves_the_users_own_words_alone(language, beta, end):
+    # "Beds", "Rate" and "days" are all in the catalogue.
+    labels = {"Rate": {"label": "Beds", "unit": "days"}, "I": "Beds"}
+    model = {"preset": "sir", "parameters": {"Rate": "1"}, "labels": labels}
+    items = items_by_place(form({"model": model, "time": {"unit": "week"}}, language))
+    assert items["model.parameters.beta"]["help"].startswith(beta)
+    assert items["model.parameters.Rate"]["label"] == "Rate"
+    assert items["model.parameters.Rate"]["help"] == "Beds (days)"
+    assert items["model.labels.Rate.unit"]["value"] == "days"
+    assert items["model.labels.I"]["value"] == "Beds"
+    assert items["time.end"]["unit"] == end
+
+
+def test_the_form_offers_a_language_and_labels_but_no_translations():
+    items = items_by_place(form({"model": {}, "situation": {"translations": [{"en": "a", "pt": "b"}]}}, "en"))
+    assert items["language"]["choices"] == [["en", "English"], ["pt", "Português"]]
+    assert items["model.labels"]["kind"] == "keyed"
+    assert "situation.translations" not in items
+
+
+@pytest.mark.parametrize("labels", [None, "W", ["W"], {"W": None}, {"W": ["a"]}, {"W": {"label": {"a": "b"}}}])
+def test_unfinished_labels_still_give_a_form(labels):
+    assert "model.labels" in items_by_place(form({"model": {"preset": ["sir"], "labels": labels}}, "pt"))

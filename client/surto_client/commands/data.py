@@ -134,8 +134,8 @@ def import_(
     sys.stdout.flush()
     for note in notes:
         say(tr("note: {text}", text=note))
-    for rejection in rejections[:_REJECTIONS_IN_TEXT]:
-        say(tr("rejected: {position}: {reason}", **rejection))
+    for rejected in rejections[:_REJECTIONS_IN_TEXT]:
+        say(tr("rejected: {position}: {reason}", **rejected))
     if report.rejected > _REJECTIONS_IN_TEXT:
         say(tr("`surto datasets rejections {id}` lists all {count:,}.", id=report.id, count=report.rejected))
 

@@ -11,7 +11,7 @@ import typer
 from surto.errors import ScenarioError
 from surto.language.text import joined, tr, tr_context
 from surto_client.commands.data import holdings_rows, open_datasets
-from surto_client.commands.language import Language, spoken
+from surto_client.commands.language import Language, group_options, spoken
 from surto_client.commands.options import AsJson, Codes, Confirmed, DataServer, EpisodeDays
 from surto_client.commands.output import local_time, print_rows, say
 from surto_client.messages import message_to_dict, record_counts
@@ -19,7 +19,7 @@ from surto_client.messages import message_to_dict, record_counts
 if TYPE_CHECKING:
     from surto.v1.hospital_service_pb2 import Dataset, ImportReport
 
-app = typer.Typer(help="Look after datasets.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(help="Look after datasets.", callback=group_options, no_args_is_help=True, rich_markup_mode=None)
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The dataset.")]
 _SHOWN_IMPORTS = 20
 # Of each of a dataset's sources, codes and wards.

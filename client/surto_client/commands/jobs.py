@@ -8,12 +8,14 @@ import typer
 
 import surto_client
 from surto.language.text import tr, tr_context
-from surto_client.commands.language import Language
+from surto_client.commands.language import Language, group_options
 from surto_client.commands.options import AsJson, Details, Export, JobId, Out, Priority, Server, Suppress, Wait, Webhook
 from surto_client.commands.output import ResultOutput, await_result, local_time, print_rows, progress_bar, say
 from surto_client.messages import message_to_dict
 
-app = typer.Typer(help="Follow and manage jobs on a server.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(
+    help="Follow and manage jobs on a server.", callback=group_options, no_args_is_help=True, rich_markup_mode=None
+)
 _HEADINGS = {
     "id": tr_context("job", "id"),
     "name": tr_context("job", "name"),

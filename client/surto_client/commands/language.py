@@ -34,8 +34,14 @@ class LanguageChoice:
         """The language to speak."""
         return self.given or ENGLISH
 
+    def clear(self) -> None:
+        """Forgets what an earlier command asked for."""
+        self.flag = ""
+        self.scenario = ""
+        self.environment = ""
 
-# A process runs one command, so it has one choice.
+
+# A process runs one command at a time, so it has one choice.
 choice = LanguageChoice()
 
 
@@ -45,6 +51,8 @@ def spoken(text: object) -> str:
 
 
 def _record(context: typer.Context, language: str) -> str:
+    if context.parent is None:  # The options before the command's name are read first.
+        choice.clear()
     source = context.get_parameter_source("language")
     if source is not None and source.name == "COMMANDLINE":
         choice.flag = require_language(language, "--language")
@@ -64,3 +72,7 @@ Language = Annotated[
         help="The language of results and messages.",
     ),
 ]
+
+
+def group_options(language: Language = "en") -> None:
+    """The callback of a group of commands, which lets `--language` come between the group's name and the command's."""
