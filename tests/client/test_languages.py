@@ -105,7 +105,7 @@ def test_an_import_is_reported_in_either_language_then_and_later(command):
     rows = [f"{i},2024-03-05" for i in range(1200)]
     Path("cases.csv").write_text("\n".join(["id,onset", *rows, "last,soon"]))
     done = command("import cases.csv --dataset flu --language pt")
-    assert_says(done.out, "1.201 linha(s)", "casos notificados  1.200")
+    assert_says(done.out, "1.201 linha(s)", "diagnósticos  1.200")
     assert_says(done.err, 'rejeitada: "cases.csv", linha 1202', 'nota: "cases.csv"')
     (report,) = json.loads(command("datasets show flu --json --language pt").out)["imports"]
     english = list(csv.reader(command(f"datasets rejections {report['id']}").out.splitlines()))
@@ -117,7 +117,7 @@ def test_an_import_is_reported_in_either_language_then_and_later(command):
     assert command("cases --dataset flu").out.split() == ["date", "cases", "2024-03-05", "1,200"]
     assert command("cases --dataset flu --language pt").out.split() == ["data", "casos", "05/03/2024", "1.200"]
     assert json.loads(command("cases --dataset flu --language pt --json").out)["date"] == ["2024-03-05"]
-    assert "casos notificados" in command("datasets delete flu --language pt", 2).err
+    assert "diagnósticos" in command("datasets delete flu --language pt", 2).err
 
 
 def test_file_names_replace_numbers_in_every_language():
