@@ -173,7 +173,7 @@ def test_an_upload_goes_on_to_a_forecast_in_portuguese(page, tmp_path):
     expect(page.locator(".findings")).to_contain_text("cases")
     page.get_by_label("Language").select_option("pt")
     press(page, "Fila", "link")
-    page.locator("tbody tr", has_text="Importar").get_by_role("link").press("Enter")
+    press(page, "Importação para flu", "link")
     expect(page.get_by_role("row", name="562")).to_contain_text("arquivo 1")
     expect(page.get_by_role("row", name="562")).not_to_contain_text(re.compile(r"\bdate\b"))
 
@@ -240,7 +240,7 @@ def test_a_failure_is_explained(page, client, stack):
 
 def test_the_menus_list_the_studies_that_the_server_gives(page):
     short_labels = [study.short_label for study in STUDIES.values()]
-    expect(page.get_by_label("Study").locator("option")).to_have_text(["Any", *short_labels, "Import"])
+    expect(page.get_by_label("Study").locator("option")).to_have_text(["Any", *short_labels, "Data import"])
 
     def add_a_study(route):
         new = {"key": "new", "label": "A new study", "short_label": "New", "description": "", "is_animated": False}
@@ -248,7 +248,7 @@ def test_the_menus_list_the_studies_that_the_server_gives(page):
 
     page.route("**/static/studies?*", add_a_study)
     page.reload()
-    expect(page.get_by_label("Study").locator("option")).to_have_text(["Any", *short_labels, "New", "Import"])
+    expect(page.get_by_label("Study").locator("option")).to_have_text(["Any", *short_labels, "New", "Data import"])
     press(page, "Laboratory", "link")
     labels = [study.label for study in STUDIES.values()]
     expect(page.get_by_label("What do you want to know?").locator("option")).to_have_text([*labels, "A new study"])

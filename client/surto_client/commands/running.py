@@ -9,7 +9,7 @@ import typer
 import surto
 import surto_client
 from surto.errors import ScenarioError
-from surto.language.catalogue import ENGLISH, LANGUAGES
+from surto.language.catalogue import ENGLISH
 from surto.language.text import tr
 from surto_client.commands.language import Language, choice
 from surto_client.commands.options import (
@@ -50,26 +50,23 @@ class _StoredInputs:
 
 def _declared_language(file: Path) -> str:
     """The language that a scenario's file asks for, or "". Any fault in the file is left for loading to report."""
+    from surto.scenario.error_language import language_of_document
     from surto.scenario.loader import _read_document
 
     try:
         document, _ = _read_document(file)
-    except ScenarioError:
-        return ""
-    keys = document.value if isinstance(document.value, dict) else {}
-    if "language" not in keys and "situation" in keys and isinstance(keys["situation"].value, dict):
-        keys = keys["situation"].value
-    written = keys["language"].value if "language" in keys else ""
-    return str(written) if written in LANGUAGES else ""
+    except ScenarioError as error:
+        return "" if error.language == ENGLISH else error.language
+    return language_of_document(document)
 
 
 def _overrides(file: Path, sets: list[str] | None) -> dict[str, Any]:
     """Notes the scenario's language, and returns what `--set` and the chosen language change in the scenario."""
+    from surto.scenario.error_language import language_of_values
+
     choice.scenario = _declared_language(file)
     overrides = read_overrides(sets)
-    for path in ("situation.language", "language"):
-        if path in overrides and overrides[path].value in LANGUAGES:
-            choice.scenario = overrides[path].value
+    choice.scenario = language_of_values(overrides) or choice.scenario
     if choice.language != (choice.scenario or ENGLISH):
         overrides["language"] = choice.language
     return overrides

@@ -29,7 +29,8 @@ export function formatNumber(value) {
 /** An ISO 8601 timestamp as a local date and time, to the minute. */
 export function formatTime(timestamp) {
   const locale = language === "pt" ? "pt-BR" : "en-GB";
-  return new Date(timestamp).toLocaleString(locale, { dateStyle: "medium", timeStyle: "short" });
+  const dateStyle = language === "pt" ? "short" : "medium";
+  return new Date(timestamp).toLocaleString(locale, { dateStyle, timeStyle: "short" });
 }
 
 /** A duration in whole seconds, minutes or hours, whichever suits it. */

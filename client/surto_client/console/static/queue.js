@@ -66,7 +66,7 @@ class JobTable {
   rowsById = new Map();
   selectedIds = new Set();
   body = h("tbody");
-  element = h("div.scroll", h("table", h("thead", headerRow()), this.body));
+  element = h("div.scroll", h("table.jobs", h("thead", headerRow()), this.body));
   compareButton = h("button", { disabled: true, onclick: () => this.compareSelected() }, t("Compare selected"));
 
   show(jobs) {
@@ -191,7 +191,7 @@ function drawWorkers(workers) {
     workerState(worker),
     worker.busy,
     worker.processes,
-    worker.queues.join(", "),
+    h("span.tight", worker.queues.join(", ")),
   ]);
   const hasLiveWorker = workers.some((worker) => worker.live);
   return [

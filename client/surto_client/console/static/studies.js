@@ -18,5 +18,5 @@ export function findStudy(key) {
 /** The translated name of each kind of job, by its key: every study, and an import. */
 export function jobKindNames() {
   const studyNames = Object.fromEntries(studies.map((study) => [study.key, study.short_label]));
-  return { ...studyNames, import: t("Import") };
+  return { ...studyNames, import: t("Data import") };
 }
