@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
-from surto.language.text import joined, located, tr, tr_later
+from surto.language.text import from_languages, in_all_languages, joined, located, tr, tr_context
 from surto_intake.keys import Keys, RepeatCounter
 from surto_intake.records import MENTIONED, Facility, Record, Ward
 from surto_intake.values import UnusableRow, is_intensive, label
@@ -17,15 +17,15 @@ Numbering = Callable[..., tuple[int, int]]
 # Records are written after this many rows, or sooner if the rows gave many.
 _BATCH_ROWS = 5000
 _BATCH_RECORDS = 20_000
-# How a position is written, by the unit that it counts.
-_POSITIONS = {
-    "line": tr_later("line {number}"),
-    "row": tr_later("row {number}"),
-    "column": tr_later("column {number}"),
-    "record": tr_later("record {number}"),
-    "entry": tr_later("entry {number}"),
-    "deletion": tr_later("deletion {number}"),
-    "message": tr_later("message {number}"),
+# What messages call each unit that a position can count.
+_UNITS = {
+    "line": tr_context("position in a file", "line"),
+    "row": tr_context("position in a file", "row"),
+    "column": tr_context("position in a file", "column"),
+    "record": tr_context("position in a file", "record"),
+    "entry": tr_context("position in a file", "entry"),
+    "deletion": tr_context("position in a file", "deletion"),
+    "message": tr_context("position in a file", "message"),
 }
 
 
@@ -85,19 +85,19 @@ class ImportContext:
 
         A row gives all of its records or, if `convert` raises Unusable, is rejected whole.
         """
+        # It is translated only once, since every row of a long file may be rejected.
+        start = from_languages(in_all_languages(joined(", ", filter(None, [self.where, _UNITS[unit]]))))
         for position, item in items:
             try:
                 self._records += convert(item)
             except UnusableRow as error:
-                self.reject(tr(_POSITIONS[unit], number=position), error.reason)
+                self._reject(start + f" {position}", error.reason)
                 self._records += error.placeholders
             self.rows += 1
             if self.rows % _BATCH_ROWS == 0 or len(self._records) > _BATCH_RECORDS:
                 self.flush()
 
-    def reject(self, position: str, reason: str) -> None:
-        """Records that the row at a position in the current file cannot be used."""
-        position = joined(", ", filter(None, [self.where, position]))
+    def _reject(self, position: str, reason: str) -> None:
         self._rejections.append((position, reason))
         self.rejected += 1
         self.first_rejection = self.first_rejection or located(position, reason)

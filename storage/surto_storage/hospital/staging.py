@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from surto.language.text import from_languages, in_all_languages
 from surto_intake.records import Record
 from surto_storage import translations
 from surto_storage.database import Database, insert_many
@@ -48,7 +49,7 @@ class Staging:
 
     def write(self, records: list[Record], rejected: list[tuple[str, str]]) -> None:
         """Stages records and rejections, in a transaction of their own."""
-        rows = [(*map(str, texts), json.dumps(translations.to_column(texts), ensure_ascii=False)) for texts in rejected]
+        rows = _rejection_rows(rejected)
         with self.connection.begin():
             self.add(records)
             self._insert(rejections, rows)
@@ -83,3 +84,14 @@ class Staging:
         """Closes the connection and keeps it out of the pool, so that its temporary tables go with it."""
         self.connection.invalidate()
         self.connection.close()
+
+
+def _rejection_rows(rejected: list[tuple[str, str]]) -> list[tuple[str, str, str]]:
+    """Each position and reason in English, with their translations as JSON."""
+    # Many rows share a few reasons, and each is translated only once.
+    reasons = {reason: from_languages(in_all_languages(reason)) for reason in {reason for _, reason in rejected}}
+    rows = []
+    for position, reason in rejected:
+        column = translations.to_column([position, reasons[reason]])
+        rows.append((str(position), str(reason), json.dumps(column)))
+    return rows
