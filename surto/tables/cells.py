@@ -12,6 +12,7 @@ from typing import Any
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 from surto.tables.delimited import detect_delimiters, split_text
 from surto.tables.options import ReadOptions
 from surto.tables.text import decode
@@ -47,10 +48,12 @@ class ParseCandidate:
 def parse_candidates(content: bytes, options: ReadOptions) -> list[ParseCandidate]:
     """The ways in which a file could be read: its sheets in order, or its possible delimiters, the likeliest first."""
     if content.startswith(OLE_SIGNATURE):
-        raise ScenarioError("it is an old-style (.xls) or password-protected workbook; save it as plain xlsx or CSV")
+        raise ScenarioError(
+            tr("it is an old-style (.xls) or password-protected workbook; save it as plain xlsx or CSV")
+        )
     if content.startswith(ZIP_SIGNATURE):
         if options.encoding or options.delimiter:
-            raise ScenarioError("it is a workbook, which has no encoding or delimiter; remove that option")
+            raise ScenarioError(tr("it is a workbook, which has no encoding or delimiter; remove that option"))
         return _sheet_candidates(content, options.sheet)
     refuse_sheet_option(options)
     text = decode(content, options.encoding)
@@ -61,7 +64,7 @@ def parse_candidates(content: bytes, options: ReadOptions) -> list[ParseCandidat
 def refuse_sheet_option(options: ReadOptions) -> None:
     """Raises ScenarioError if a sheet is named. It is for files that are known to be text."""
     if options.sheet:
-        raise ScenarioError("it is not a workbook, so it has no sheets; remove the option sheet")
+        raise ScenarioError(tr("it is not a workbook, so it has no sheets; remove the option sheet"))
 
 
 def tidy(cell: str) -> str:
@@ -91,7 +94,8 @@ def _sheet_candidates(content: bytes, wanted: str) -> list[ParseCandidate]:
     elif wanted in sheets:
         titles = [wanted]
     else:
-        raise ScenarioError(f"it has no sheet {quote(wanted)}; {remedy(wanted, sheets)}")
+        problem = tr("it has no sheet {name}; {advice}", name=quote(wanted), advice=remedy(wanted, sheets))
+        raise ScenarioError(problem)
     return [ParseCandidate(partial(_sheet_rows, sheets[title]), sheet=title) for title in titles]
 
 
@@ -100,14 +104,14 @@ def _open_workbook(content: bytes) -> Any:
 
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        limits.require_within(unpacked, limits.TABLE_BYTES, "bytes of unpacked workbook", "")
+        limits.require_within(unpacked, limits.TABLE_BYTES, tr("bytes of unpacked workbook"), "")
         with warnings.catch_warnings(action="ignore"):
             return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     except ScenarioError:
         raise
     except Exception:  # A damaged workbook can raise nearly anything.
-        problem = "it is damaged, or a zip file that is not an xlsx workbook"
-        raise ScenarioError(f"{problem}; save it as xlsx or CSV") from None
+        problem = tr("it is damaged, or a zip file that is not an xlsx workbook; save it as xlsx or CSV")
+        raise ScenarioError(problem) from None
 
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
@@ -118,7 +122,9 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
             if any(cell != "" for cell in row):
                 yield line, row
     except Exception:
-        raise ScenarioError(f"its sheet {quote(sheet.title)} is damaged; save the workbook again") from None
+        raise ScenarioError(
+            tr("its sheet {title} is damaged; save the workbook again", title=quote(sheet.title))
+        ) from None
 
 
 def _workbook_cell(value: object) -> Cell:

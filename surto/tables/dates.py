@@ -13,6 +13,7 @@ from surto.tables.cells import Cell
 DAY_FIRST = "day_first"
 MONTH_FIRST = "month_first"
 
+# Not translated: these are read in files, and never shown.
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 
 # A row's first line number, from 1, and its cells as they are written.
 TextRow = tuple[int, list[str]]
@@ -109,8 +110,11 @@ def split_lines(lines: Iterable[str], delimiter: str, has_quoting: bool = True) 
                 if _opens_quoted_cell(row_lines[0], delimiter):
                     cut_short_at = number
                 elif cut_short_at and number - cut_short_at <= _NOTE_LINES and _ends_a_quotation(cells):
-                    problem = f"line {cut_short_at} opens a quotation with a quotation mark inside it"
-                    raise ScenarioError(f"{problem}; double that mark, or remove it")
+                    problem = tr(
+                        "line {line} opens a quotation with a quotation mark inside it; double that mark, or remove it",
+                        line=cut_short_at,
+                    )
+                    raise ScenarioError(problem)
             is_declaration = number == 1 and _DECLARATION.match(row_lines[0])
             if any(cells) and not is_declaration:
                 previous_width = len(cells)
@@ -118,8 +122,8 @@ def split_lines(lines: Iterable[str], delimiter: str, has_quoting: bool = True) 
             number += len(row_lines)
             row_lines.clear()
     except csv.Error:
-        problem = f"line {number} opens a quotation that is not closed, or has a huge cell"
-        raise ScenarioError(f"{problem}; mend it") from None
+        problem = tr("line {line} opens a quotation that is not closed, or has a huge cell; mend it", line=number)
+        raise ScenarioError(problem) from None
 
 
 def _holds_other_cells(unclosed: str, delimiter: str) -> bool:

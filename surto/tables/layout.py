@@ -9,6 +9,7 @@ from itertools import islice
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr, tr_context
 from surto.tables import dates, numbers
 from surto.tables.cells import Cell, ParseCandidate, Row, tidy
 from surto.tables.delimited import HEAD_ROWS
@@ -61,8 +62,13 @@ def find_layout(candidates: list[ParseCandidate], wanted: Sequence[str], has_hea
         raise _no_table_error(candidates, wanted)
     chosen, start = found[0]
     if len(found) > 1 and chosen.sheet:
-        sheets = " and ".join(quote(candidate.sheet) for candidate, _ in found[:2])
-        raise ScenarioError(f"the sheets {sheets} both have such a table; choose one with the option sheet")
+        first, second = (quote(candidate.sheet) for candidate, _ in found[:2])
+        problem = tr(
+            "the sheets {first} and {second} both have such a table; choose one with the option sheet",
+            first=first,
+            second=second,
+        )
+        raise ScenarioError(problem)
     return _extract_table(chosen, start, has_header)
 
 
@@ -102,14 +108,15 @@ def _no_table_error(candidates: list[ParseCandidate], wanted: Sequence[str]) -> 
     """The error for a file with no such table. It names a heading that the closest row lacks."""
     rows = [_headings(cells) for candidate in candidates for _, cells in islice(candidate.rows(), HEAD_ROWS)]
     if not rows or not wanted:
-        return ScenarioError("it holds no table")
+        return ScenarioError(tr("it holds no table"))
     likely_line = _start_line(candidates[0], (), True)
     likely = [_headings(cells) for line, cells in islice(candidates[0].rows(), HEAD_ROWS) if line == likely_line]
     header = max([*likely, *rows], key=lambda row: sum(bool(positions(row, name)) for name in wanted))
     missing = next(name for name in wanted if not positions(header, name))
-    problem = f"it has no column {quote(missing)}; {remedy(missing, filter(None, header))}"
+    advice = remedy(missing, filter(None, header))
+    problem = tr("it has no column {name}; {advice}", name=quote(missing), advice=advice)
     if not (missing + "".join(header)).isascii():
-        problem += " (if letters look wrong, add the option encoding)"
+        problem += " " + tr("(if letters look wrong, add the option encoding)")
     return ScenarioError(problem)
 
 
@@ -133,9 +140,9 @@ def _extract_table(candidate: ParseCandidate, start: int, has_header: bool) -> L
     ]
     notes = []
     if totals:
-        notes.append(_left_out_note("total", totals))
+        notes.append(_left_out_note(tr_context("left out as", "total"), totals))
     if remarks or footnotes:
-        notes.append(_left_out_note("note", remarks + footnotes))
+        notes.append(_left_out_note(tr_context("left out as", "note"), remarks + footnotes))
     left_out = {line for line, _ in totals + remarks}
     data = [(line, cells) for line, cells in body if line not in left_out]
     _check_widths(header, data, candidate.delimiter)
@@ -149,7 +156,7 @@ def _rows_from(candidate: ParseCandidate, start: int) -> list[Row]:
         if line >= start:
             rows.append((line, cells))
             cell_count += len(cells)
-            limits.require_within(cell_count, limits.TABLE_CELLS, "cells", "", "keep only what is needed")
+            limits.require_within(cell_count, limits.TABLE_CELLS, tr("cells"), "", tr("keep only what is needed"))
     return rows
 
 
@@ -171,8 +178,16 @@ def _is_footnote(cells: list[Cell], width: int) -> bool:
 
 def _left_out_note(kind: str, rows: list[Row]) -> str:
     line, cells = rows[0]
-    more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-    return f"line {line} ({quote(text_of(_filled(cells)[0]), 30)}){more} left out as a {kind}"
+    text = quote(text_of(_filled(cells)[0]), 30)
+    if len(rows) == 1:
+        return tr("line {line} ({text}) left out as a {kind}", line=line, text=text, kind=kind)
+    return tr(
+        "line {line} ({text}) and {count} more left out as a {kind}",
+        line=line,
+        text=text,
+        count=len(rows) - 1,
+        kind=kind,
+    )
 
 
 def _check_widths(header: list[str], rows: list[Row], delimiter: str) -> None:
@@ -182,6 +197,15 @@ def _check_widths(header: list[str], rows: list[Row], delimiter: str) -> None:
     for line, cells in rows:
         extra = _filled(cells[len(header) :])
         if extra:
-            problem = f"line {line} has {len(cells)} cells where the table has {len(header)} columns"
-            advice = f"put quotation marks around any cell that holds {quote(delimiter)}, or remove {quote(extra[0])}"
-            raise ScenarioError(f"{problem}; {advice}")
+            problem = tr(
+                "line {line} has {count} cells where the table has {width} columns",
+                line=line,
+                count=len(cells),
+                width=len(header),
+            )
+            advice = tr(
+                "put quotation marks around any cell that holds {delimiter}, or remove {extra}",
+                delimiter=quote(delimiter),
+                extra=quote(extra[0]),
+            )
+            raise ScenarioError(problem + "; " + advice)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.tables.cells import Cell
 
 # What a missing value may be written as, in lower case.
@@ -68,8 +69,12 @@ def choose_decimal(cells: Sequence[Cell], others: Iterable[Cell], usual: str) ->
     """
     own = _evidence(cells)
     if len(own) > 1:
-        problem = f"it has both {quote(own['point'])} and {quote(own['comma'])}"
-        raise ScenarioError(f"{problem}; write every number with the same decimal mark")
+        problem = tr(
+            "it has both {one} and {other}; write every number with the same decimal mark",
+            one=quote(own["point"]),
+            other=quote(own["comma"]),
+        )
+        raise ScenarioError(problem)
     ambiguous = [cell for cell in cells if isinstance(cell, str) and _is_ambiguous(cell)]
     if own or not ambiguous:
         return next(iter(own), "point"), ""
@@ -83,11 +88,16 @@ def choose_decimal(cells: Sequence[Cell], others: Iterable[Cell], usual: str) ->
             return elsewhere[0], ""
         look_like_thousands = _continues_upward(cells, ambiguous, as_thousands)
         if look_like_thousands and usual != as_decimal:
-            return as_thousands, _judgement_note(sample, as_thousands, "in line with the other values")
+            return as_thousands, _judgement_note(sample, as_thousands, tr("in line with the other values"))
         if usual == as_decimal and not look_like_thousands:
-            return as_decimal, _judgement_note(sample, as_decimal, "as is usual in such a file")
-    either = f"{parse_number(sample, as_decimal):g} or {parse_number(sample, as_thousands):g}"
-    raise ScenarioError(f"{quote(sample)} could be {either}; add the option decimal: point or decimal: comma")
+            return as_decimal, _judgement_note(sample, as_decimal, tr("as is usual in such a file"))
+    problem = tr(
+        "{cell} could be {small:g} or {large:g}; add the option decimal: point or decimal: comma",
+        cell=quote(sample),
+        small=parse_number(sample, as_decimal),
+        large=parse_number(sample, as_thousands),
+    )
+    raise ScenarioError(problem)
 
 
 def _is_ambiguous(cell: str) -> bool:
@@ -95,7 +105,12 @@ def _is_ambiguous(cell: str) -> bool:
 
 
 def _judgement_note(sample: str, decimal: str, reason: str) -> str:
-    return f"{quote(sample)} was read as {parse_number(sample, decimal):g}, {reason}; the option decimal settles it"
+    return tr(
+        "{cell} was read as {value:g}, {reason}; the option decimal settles it",
+        cell=quote(sample),
+        value=parse_number(sample, decimal),
+        reason=reason,
+    )
 
 
 def _continues_upward(cells: Sequence[Cell], ambiguous: list[str], as_thousands: str) -> bool:

@@ -4,6 +4,7 @@ import codecs
 from dataclasses import dataclass, fields
 
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 
 _CHOICES = {"decimal": ("point", "comma"), "dates": ("day_first", "month_first"), "dash": ("zero", "gap")}
 
@@ -34,17 +35,27 @@ class ReadOptions:
         for option, choices in _CHOICES.items():
             value = getattr(self, option)
             if value and value not in choices:
-                raise ScenarioError(f"{option} cannot be {quote(value)}; {remedy(value, choices)}")
+                raise ScenarioError(
+                    tr(
+                        "{option} cannot be {value}; {advice}",
+                        option=option,
+                        value=quote(value),
+                        advice=remedy(value, choices),
+                    )
+                )
         if len(self.delimiter) > 1 or self.delimiter in ('"', "\n", "\r"):
             raise ScenarioError(
-                f'the delimiter cannot be {quote(self.delimiter)}; give one character, such as ";" or "\\t"'
+                tr(
+                    'the delimiter cannot be {delimiter}; give one character, such as ";" or "\\t"',
+                    delimiter=quote(self.delimiter),
+                )
             )
         try:
             # Some codecs, such as "hex", are not for text. Only decoding something shows that.
             b"\0\0\0\0".decode(codecs.lookup(self.encoding or "utf-8").name)
         except (LookupError, ValueError):
             raise ScenarioError(
-                f'unknown encoding {quote(self.encoding)}; use one such as "utf-8" or "cp1252"'
+                tr('unknown encoding {encoding}; use one such as "utf-8" or "cp1252"', encoding=quote(self.encoding))
             ) from None
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from surto import limits
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr, tr_context
 from surto.tables import dates, numbers
 from surto.tables.cells import Cell, parse_candidates
 from surto.tables.layout import Layout, find_layout, positions, text_of
@@ -51,7 +52,7 @@ def _errors_about(subject: str) -> Iterator[None]:
     try:
         yield
     except ScenarioError as error:
-        raise ScenarioError(f"{subject}: {error.problem}") from None
+        raise ScenarioError(located(subject, error.problem)) from None
 
 
 class UserTable:
@@ -66,7 +67,7 @@ class UserTable:
         self.name = name
         self.header = layout.header
         self.lines = [line for line, _ in layout.rows]
-        self.notes = [f"{quote(name)}: {note}" for note in layout.notes]
+        self.notes: list[str] = [located(quote(name), note) for note in layout.notes]
         self._layout = layout
         self._options = options
 
@@ -81,22 +82,23 @@ class UserTable:
     def numbers(self, column: str | int) -> list[float]:
         """A column's numbers, with NaN for a gap. Raises ScenarioError for a bad or ambiguous cell."""
         cells = self._cells(column)
-        subject = f"{quote(self.name)}, column {quote(column)}"
+        subject = self._subject(column)
         with _errors_about(subject):
             decimal, note = self._decimal(cells)
             if note:
-                self.notes.append(f"{subject}: {note}")
+                self.notes.append(located(subject, note))
             return [self._number(cell, decimal, line) for line, cell in zip(self.lines, cells, strict=True)]
 
     def dates(self, column: str | int) -> list[datetime | None]:
         """A column's dates, with None for a gap. Raises ScenarioError for a bad or ambiguous cell."""
         cells = self._cells(column)
-        with _errors_about(f"{quote(self.name)}, column {quote(column)}"):
+        with _errors_about(self._subject(column)):
             order = self._options.dates or _date_order(cells)
             moments = [dates.parse_date(cell, order) for cell in cells]
             for line, cell, moment in zip(self.lines, cells, moments, strict=True):
                 if moment is None and not _is_gap(cell):
-                    raise ScenarioError(f"{quote(text_of(cell))} on line {line} is not a date; write it as YYYY-MM-DD")
+                    shown = _cell_on_line(cell, line)
+                    raise ScenarioError(tr("{cell} is not a date; write it as YYYY-MM-DD", cell=shown))
         return moments
 
     def has_dates(self, column: str | int) -> bool:
@@ -104,6 +106,9 @@ class UserTable:
         return any(
             dates.year_last_date(cell) or dates.parse_date(cell, dates.DAY_FIRST) for cell in self._cells(column)
         )
+
+    def _subject(self, column: str | int) -> str:
+        return tr("{name}, column {column}", name=quote(self.name), column=quote(column))
 
     def _cells(self, column: str | int) -> list[Cell]:
         index = self._index(column)
@@ -115,14 +120,15 @@ class UserTable:
         else:
             found = positions(self.header, column)
         if len(found) > 1:
-            raise ScenarioError(
-                f"{quote(self.name)}: {len(found)} columns are headed {quote(column)}; rename all but one"
-            )
+            problem = tr("{count} columns are headed {name}; rename all but one", count=len(found), name=quote(column))
+            raise ScenarioError(located(quote(self.name), problem))
         if not found:
-            advice = (
-                remedy(column, filter(None, self.header)) if isinstance(column, str) else f"it has {len(self.header)}"
-            )
-            raise ScenarioError(f"{quote(self.name)}: it has no column {quote(column)}; {advice}")
+            if isinstance(column, str):
+                advice = remedy(column, filter(None, self.header))
+            else:
+                advice = tr_context("columns", "it has {count}", count=len(self.header))
+            problem = tr("it has no column {name}; {advice}", name=quote(column), advice=advice)
+            raise ScenarioError(located(quote(self.name), problem))
         return found[0]
 
     def _decimal(self, cells: list[Cell]) -> tuple[str, str]:
@@ -140,15 +146,19 @@ class UserTable:
             return cell
         if _is_gap(cell):
             return math.nan
-        shown = f"{quote(text_of(cell))} on line {line}"
+        shown = _cell_on_line(cell, line)
         if cell in numbers.DASHES:
             if not self._options.dash:
-                raise ScenarioError(f"{shown} could be a zero or a gap; add the option dash: zero or dash: gap")
+                problem = tr("{cell} could be a zero or a gap; add the option dash: zero or dash: gap", cell=shown)
+                raise ScenarioError(problem)
             return 0.0 if self._options.dash == "zero" else math.nan
         value = numbers.parse_number(cell, decimal) if isinstance(cell, str) else None
         if value is None:
-            advice = f"write digits alone, with a decimal {decimal}, or leave the cell empty"
-            raise ScenarioError(f"{shown} is not a number; {advice}")
+            if decimal == "point":
+                advice = tr("write digits alone, with a decimal point, or leave the cell empty")
+            else:
+                advice = tr("write digits alone, with a decimal comma, or leave the cell empty")
+            raise ScenarioError(tr("{cell} is not a number; {advice}", cell=shown, advice=advice))
         return value
 
 
@@ -161,17 +171,26 @@ def _date_order(cells: list[Cell]) -> str:
         if written.needs_order:
             examples.setdefault(written.order_shown, quote(written.text))
     if dates.DAY_FIRST in examples and dates.MONTH_FIRST in examples:
-        problem = (
-            f"{examples[dates.DAY_FIRST]} has the day first, but {examples[dates.MONTH_FIRST]} has the month first"
+        problem = tr(
+            "{one} has the day first, but {other} has the month first; write every date the same way",
+            one=examples[dates.DAY_FIRST],
+            other=examples[dates.MONTH_FIRST],
         )
-        raise ScenarioError(f"{problem}; write every date the same way")
+        raise ScenarioError(problem)
     if not examples:
         return dates.DAY_FIRST  # No cell depends on it.
     order = dates.detect_order(distinct)
     if not order:
-        problem = f"{examples['']} could have the day or the month first"
-        raise ScenarioError(f"{problem}; add the option dates: day_first or dates: month_first")
+        problem = tr(
+            "{cell} could have the day or the month first; add the option dates: day_first or dates: month_first",
+            cell=examples[""],
+        )
+        raise ScenarioError(problem)
     return order
+
+
+def _cell_on_line(cell: Cell, line: int) -> str:
+    return tr("{cell} on line {line}", cell=quote(text_of(cell)), line=line)
 
 
 def _is_gap(cell: Cell) -> bool:

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,17 +32,26 @@ def read_bytes(path: Path, most: int) -> bytes:
             content = file.read(most + 1)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        advice = remedy(path.name, beside[:1000], "check its path")
-        raise ScenarioError(f"there is no file {quote(path, 200)}; {advice}") from None
+        advice = remedy(path.name, beside[:1000], tr("check its path"))
+        raise ScenarioError(tr("there is no file {path}; {advice}", path=quote(path, 200), advice=advice)) from None
     except (OSError, ValueError) as error:
-        raise ScenarioError(f"cannot read {quote(path, 200)}: {getattr(error, 'strerror', error)}") from None
+        reason = getattr(error, "strerror", error)
+        raise ScenarioError(tr("cannot read {path}: {reason}", path=quote(path, 200), reason=reason)) from None
     if content.startswith(GZIP_SIGNATURE) and len(content) <= most:
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(most + 1)
         except (OSError, EOFError, zlib.error):
-            raise ScenarioError(f"{quote(path.name)} is a damaged or incomplete gzip file; get it again") from None
+            raise ScenarioError(
+                tr("{name} is a damaged or incomplete gzip file; get it again", name=quote(path.name))
+            ) from None
     if len(content) > most:
-        raise ScenarioError(f"{quote(path.name)} is over the limit of {most // 2**20} MB; keep only what is needed")
+        raise ScenarioError(
+            tr(
+                "{name} is over the limit of {most} MB; keep only what is needed",
+                name=quote(path.name),
+                most=most // 2**20,
+            )
+        )
     return content
 
 
@@ -56,12 +66,16 @@ def decode(content: bytes, encoding: str = "") -> str:
         text = content.decode(encoding) if encoding else _decode_unmarked(content)
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise ScenarioError(f"line {line} is not valid {encoding}; save the file as UTF-8") from None
+        raise ScenarioError(
+            tr("line {line} is not valid {encoding}; save the file as UTF-8", line=line, encoding=encoding)
+        ) from None
     # Old systems end or pad a file with these, and joining files leaves marks in the middle.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise ScenarioError(f"line {line} has a NUL byte, so the file is damaged or is not text; save it as UTF-8")
+        raise ScenarioError(
+            tr("line {line} has a NUL byte, so the file is damaged or is not text; save it as UTF-8", line=line)
+        )
     return unicodedata.normalize("NFC", text)
 
 
@@ -90,8 +104,11 @@ def _decode_unmarked(content: bytes) -> str:
     runs = [len(run) for run in re.findall("[\udc80-\udc9f\udca1-\udcff]+", text[:_SAMPLE_LENGTH])]
     # Western words have an accent here and there. Other scripts have whole runs of such bytes.
     if sum(run for run in runs if run > 2) > sum(runs) / 2:
-        advice = "save it as UTF-8 or, for a table, add the option encoding"
-        raise ScenarioError(f"its encoding is neither Unicode nor Western European; {advice}")
+        problem = tr(
+            "its encoding is neither Unicode nor Western European;"
+            " save it as UTF-8 or, for a table, add the option encoding"
+        )
+        raise ScenarioError(problem)
     if not re.search("[\udc80-\udcff]", text):
         return text
     # A file may be UTF-8 with a few stray bytes. In a wholly Western one, any valid UTF-8 is an accident.

@@ -8,6 +8,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array, Floats, Ints, Table
 from surto.errors import ScenarioError
+from surto.language.text import located, tr
 from surto.result_data import Figure, ResultData
 from surto.studies.core.study import count_option
 from surto.studies.forecast.counts import Counts
@@ -33,9 +34,9 @@ def origins_of(options: Backtest, counts: Counts, place: str) -> list[int]:
     origins = sorted(range(len(counts) - 1, after, -every))
     if not origins:
         raise ScenarioError(
-            f"there are {len(counts)} rows, which leaves nothing to test on; lower it", f"{place}.after"
+            tr("there are {count} rows, which leaves nothing to test on; lower it", count=len(counts)), f"{place}.after"
         )
-    limits.require_within(len(origins), limits.ORIGINS, "origins", place, "raise after or every")
+    limits.require_within(len(origins), limits.ORIGINS, tr("origins"), place, tr("raise after or every"))
     return origins
 
 
@@ -120,15 +121,18 @@ def count_scores(
 ) -> ResultData:
     """The backtest's result for the forecast series, whose outcomes are the first columns of `final`."""
     scored = ScoredForecasts.of(by_origin, origins, final.values[:, : len(names)])
-    warnings = []
+    warnings: list[str] = []
     refused = int(np.isnan(by_origin[:, 0, 0, 0, 0]).sum())
     if refused:
-        warnings.append(
-            f"{place}: at {refused} of {len(origins)} origins there was no forecast (too little data or too few"
-            " reports by then, only zeros, or a failed fit), so they are not scored"
+        problem = tr(
+            "at {refused} of {count} origins there was no forecast (too little data or too few reports by then,"
+            " only zeros, or a failed fit), so they are not scored",
+            refused=refused,
+            count=len(origins),
         )
+        warnings.append(located(place, problem))
     if not len(scored.wis):
-        return ResultData({"relative_wis": None}, {}, [*warnings, f"{place}: no forecast could be scored"])
+        return ResultData({"relative_wis": None}, {}, [*warnings, located(place, tr("no forecast could be scored"))])
     summary = scored.figures() | {"origins": len(np.unique(scored.origin))}
     return ResultData(summary, {"scores": scored.by_horizon(), "backtest": scored.table(final, names, zero)}, warnings)
 

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from surto.arrays import Floats
+from surto.language.text import tr
 from surto.result_data import Figure
+from surto.studies.forecast.beds import BedPaths
 from surto.studies.forecast.counts import Counts
 from surto.studies.forecast.occupancy import BedUse
 from surto.v1.forecast_pb2 import Beds
@@ -53,3 +55,13 @@ def use_figures(use: BedUse, name: str) -> dict[str, Figure]:
     stay = np.median(use.stay)
     share = use.share[0] if np.ptp(use.share) == 0 else np.median(use.share * use.stay) / stay
     return {f"share.{name}": share, f"stay.{name}": stay, f"delay.{name}": np.round(np.median(use.delay))}
+
+
+def implied_beds_warning(kind: BedPaths) -> str:
+    """The warning for a kind whose given share and stay imply far more or fewer beds than are in use."""
+    return tr(
+        "{occupied:,.0f} beds are in use, but past cases would fill {implied:,.0f} with that share and stay,"
+        " so the forecast may be far off; check them",
+        occupied=np.median(kind.start),
+        implied=kind.implied,
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats
 from surto.errors import ScenarioError, quote
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 from surto.studies.forecast.bed_growth import combined_with_growth
 from surto.studies.forecast.bed_use import BedUseFilter, WeeklyCensus
@@ -25,23 +26,30 @@ _LIMITS = {"capacity": (0, 1e9), "share": (0, 100), "stay": (1, 365), "delay": (
 
 def check_beds(kinds: Sequence[Beds], has_model: bool, place: str) -> None:
     """Raises ScenarioError for options of a kind of bed that are out of range, or that do not go together."""
-    limits.require_within(len(kinds), 20, "kinds of bed", f"{place}.beds")
+    limits.require_within(len(kinds), 20, tr("kinds of bed"), f"{place}.beds")
     for kind in kinds:
         here = f"{place}.beds.{kind.name}"
         for key, (least, most) in _LIMITS.items():
             value = _given(kind, key)
             if value is not None and not least <= value <= most:
-                raise ScenarioError(f"{value:g} is outside the limits of {least} to {most:,.0f}", f"{here}.{key}")
+                raise ScenarioError(
+                    tr(
+                        "{value:g} is outside the limits of {least} to {most:,.0f}", value=value, least=least, most=most
+                    ),
+                    f"{here}.{key}",
+                )
         if has_model:
             if {field.name for field, _ in kind.ListFields()} - {"name", "capacity"}:
-                raise ScenarioError("with a model it takes only a capacity; to use data on it, add it to observe", here)
+                raise ScenarioError(
+                    tr("with a model it takes only a capacity; to use data on it, add it to observe"), here
+                )
         elif kind.admissions:
             if kind.HasField("share") or kind.HasField("delay"):
-                raise ScenarioError("admissions take the place of share and delay; remove those", here)
+                raise ScenarioError(tr("admissions take the place of share and delay; remove those"), here)
             if not kind.column and not kind.HasField("stay"):
-                raise ScenarioError("give stay, or a column of occupied beds to estimate it from", here)
+                raise ScenarioError(tr("give stay, or a column of occupied beds to estimate it from"), here)
         elif not kind.column and not _is_fully_given(kind):
-            raise ScenarioError("give share and stay, or a column of occupied beds to estimate them from", here)
+            raise ScenarioError(tr("give share and stay, or a column of occupied beds to estimate them from"), here)
 
 
 def _given(kind: Beds, key: str) -> float | None:
@@ -94,17 +102,24 @@ class BedForecaster:
 
     def check(self, counts: Counts, place: str) -> list[str]:
         """Refuses a record that is too short to estimate from, and returns warnings about one that is out of date."""
-        warnings = []
+        warnings: list[str] = []
         for kind in self._kinds:
             here = f"{place}.beds.{kind.name}"
             for name in filter(None, [kind.column, kind.admissions]):
                 known = np.flatnonzero(~np.isnan(counts.values[:, self._names.index(name)]))
                 if counts.days * len(known) < _FEWEST_DAYS and not _is_fully_given(kind):
-                    problem = f"{counts.days * len(known)} day(s) of {quote(name)} are too few to estimate from"
-                    raise ScenarioError(f"{problem}; give share and stay", here)
+                    problem = tr(
+                        "{days} day(s) of {name} are too few to estimate from; give share and stay",
+                        days=counts.days * len(known),
+                        name=quote(name),
+                    )
+                    raise ScenarioError(problem, here)
                 if name == kind.column and len(known) and known[-1] < len(counts) - 1 and not kind.HasField("occupied"):
-                    last = counts.name(counts.starts()[known[-1]])
-                    warnings.append(f"{here}: {quote(name)} has no value after {last}, so the beds start from then")
+                    last = counts.day_in_message(counts.starts()[known[-1]])
+                    problem = tr(
+                        "{name} has no value after {day}, so the beds start from then", name=quote(name), day=last
+                    )
+                    warnings.append(located(here, problem))
         return warnings
 
     def __call__(
@@ -193,7 +208,7 @@ def _bed_use(
         return estimate.draw(rng), estimate
     if stay is not None and kind.admissions:
         return BedUse.fixed(1, stay, 0), None
-    raise ScenarioError(f"{quote(kind.column)} has no values", f"beds.{kind.name}")
+    raise ScenarioError(tr("{column} has no values", column=quote(kind.column)), f"beds.{kind.name}")
 
 
 def _last_census(census: Counts, readings: WeeklyCensus, today: int) -> Floats:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from surto.arrays import Array, Floats, Ints, Table
+from surto.language.catalogue import ENGLISH
+from surto.language.formats import calendar_day
+from surto.language.text import Text, tr_context
 from surto.scenario.report_dates import date_of
 
 # How many draws a nowcast has, and how many paths a forecast has. Path i continues draw i % DRAWS.
@@ -72,8 +75,14 @@ class Counts:
         return replace(self, values=values, draws=self.draws[:, :0])
 
     def name(self, day: int) -> str:
-        """A day as a reader knows it: YYYY-MM-DD, or "day 12" if the data have no dates."""
+        """A day as a result has it: YYYY-MM-DD, or "day 12" if the data have no dates."""
+        # Not translated: programs read it.
         return date_of(day) if self.is_dated else f"day {day}"
+
+    def day_in_message(self, day: int) -> Text:
+        """A day for a warning or an error: its `name` in English, and as any other language writes it."""
+        name = self.name(day)
+        return Text(lambda language: name if language == ENGLISH else day_in_words(name).in_language(language))
 
     def columns(self, days: Ints, origin: int | None = None) -> Table:
         """A table's time columns for these days: `t`, counted from `origin` or else the first row, and any `date`."""
@@ -115,6 +124,16 @@ class Counts:
             # Two settled weeks before them shape the curve.
             draws = _shared_among_days(self.recent(self.unsettled + 2)[:, :, 0])[:, -7 * self.unsettled :, None]
         return replace(self, days=1, values=values[:, None], draws=draws)
+
+
+def day_in_words(name: str) -> Text:
+    """A day's `Counts.name` as a sentence has it, such as "3 March 2026" or "day 12".
+
+    Portuguese gets the bare date or number, and its sentences put "dia" before either.
+    """
+    if name.startswith("day "):
+        return tr_context("after the word for day", "day {number}", number=name.removeprefix("day "))
+    return calendar_day(name)
 
 
 def _shared_among_days(weekly: Floats) -> Floats:

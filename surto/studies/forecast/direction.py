@@ -48,6 +48,7 @@ def steady_growth(cases: Counts, seed: int) -> Growth | None:
     return None
 
 
+# Not translated: programs read these values.
 def direction_of(growing: float | None, growth: Growth | None, suspicion: SuspectedDelay | None) -> str:
     """The summary's `direction`, such as "growing" or "possibly late".
 

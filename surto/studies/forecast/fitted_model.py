@@ -10,6 +10,7 @@ from surto.inference.calibration import misfit_warnings
 from surto.inference.noise import sample_observations
 from surto.inference.prediction import ObservationOperator, predict_or_nan
 from surto.inference.uncertainty import wald_intervals
+from surto.language.text import as_text, tr
 from surto.studies.calibrate.calibration import space_of
 from surto.studies.calibrate.ode_fitter import OdeFitter
 from surto.studies.core.observations import Observations
@@ -35,10 +36,11 @@ class FittedModel:
         calibration.check_data(observed, loss, self._estimated)
         self._estimate = fitter.fit(observed, loss, self._estimated, starts, rng)
         if not len(self._estimate.draws):
-            advice = "add data, estimate fewer parameters, or narrow their bounds"
-            raise ScenarioError(
-                f"the fit could not measure its uncertainty, so there is no forecast; {advice}", "forecast"
+            problem = tr(
+                "the fit could not measure its uncertainty, so there is no forecast;"
+                " add data, estimate fewer parameters, or narrow their bounds"
             )
+            raise ScenarioError(problem, "forecast")
         # By draw and unknown, those that come into force later included.
         self.draws = self._with_future_pieces(rng)
         self._paths_per_draw = PATHS // len(self.draws)
@@ -70,7 +72,7 @@ class FittedModel:
         means = predict_or_nan(predict, self.draws, times.size)
         if not np.isfinite(means).all():
             raise ScenarioError(
-                "with some plausible parameters the model cannot be run that far; narrow the bounds", "forecast"
+                tr("with some plausible parameters the model cannot be run that far; narrow the bounds"), "forecast"
             )
         return np.tile(means.reshape(len(self.draws), *times.shape), (self._paths_per_draw, 1, 1))
 
@@ -80,11 +82,16 @@ class FittedModel:
         means = self.expected(self._observed.names, times)
         return sample_observations(self._estimate.noise.loss, means, scales, rng)
 
-    def warnings(self) -> list[str]:
-        """The warnings that `fit` would give of unidentifiable parameters and of misfit, placed in `forecast`."""
+    def warnings(self) -> dict[str, list[str]]:
+        """The warnings that `fit` would give, placed in `forecast`: those of the `estimates`, and those of `misfit`."""
         estimate = self._estimate
         optimum = estimate.optimum
         names = [unknown.name for unknown in self._estimated]
         wald = wald_intervals(names, optimum.point, optimum.residuals, optimum.jacobian, space_of(self._estimated))
         misfit = misfit_warnings(estimate.noise, estimate.fitted, self._observed.names, len(names))
-        return [warning.replace("fit", "forecast", 1) for warning in wald.warnings + misfit]
+        return {"estimates": _placed_in_forecast(wald.warnings), "misfit": _placed_in_forecast(misfit)}
+
+
+def _placed_in_forecast(warnings: Sequence[str]) -> list[str]:
+    """A fit's warnings, each of which starts with its place."""
+    return [as_text(warning).map(lambda words: words.replace("fit", "forecast", 1)) for warning in warnings]

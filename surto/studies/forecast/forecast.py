@@ -10,6 +10,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Ints, Table
 from surto.errors import ScenarioError, quote
+from surto.language.text import from_languages, in_all_languages, located, tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
@@ -18,7 +19,7 @@ from surto.scenario.sources import refuse_keys
 from surto.studies.core.observations import require_variable
 from surto.studies.core.study import ShardOutput, as_array, count_option, plan_shards, refuse_options, share_of
 from surto.studies.forecast.backtest import bed_scores, count_scores, missing_quantiles, origin_quantiles, origins_of
-from surto.studies.forecast.bed_results import bed_figures, exceeded_by, use_figures
+from surto.studies.forecast.bed_results import bed_figures, exceeded_by, implied_beds_warning, use_figures
 from surto.studies.forecast.beds import BedForecaster, BedPaths, check_beds
 from surto.studies.forecast.counts import Counts, by_path, history_table
 from surto.studies.forecast.from_model import IMPUTATIONS, ModelForecaster
@@ -27,7 +28,7 @@ from surto.studies.forecast.hub import hub_table
 from surto.studies.forecast.lateness import delay_figures, nowcast_table
 from surto.studies.forecast.scoring import quantile_columns
 from surto.studies.forecast.surveillance import Snapshot, Surveillance, count_name
-from surto.studies.forecast.suspicion import suspicion_warning
+from surto.studies.forecast.suspicion import suspicion_figures, suspicion_warning
 from surto.v1.scenario_pb2 import Scenario
 
 
@@ -50,7 +51,7 @@ class Forecast:
         usable = self.data.counts.until(self.data.usable)
         by = word_of(options, "by")
         if by == "day" and usable.days > 1:
-            raise ScenarioError("the counts are weekly, so they cannot be forecast by day; use week", f"{place}.by")
+            raise ScenarioError(tr("the counts are weekly, so they cannot be forecast by day; use week"), f"{place}.by")
         self._first_week = usable.first_week() if by == "week" else None
         # The usable rows as reported, in rows as long as the forecast's.
         self.counts = self._in_rows(usable)
@@ -81,24 +82,26 @@ class Forecast:
 
     def _series_columns(self, scenario: Scenario) -> list[tuple[str, bool]]:
         """Each data column's name, and whether it is a level, for a forecast with no model."""
-        refuse_options(scenario.forecast, ["observe", "estimate", "loss", "starts"], self._place, "it needs a model")
-        refuse_options(scenario, ["time"], "", "with no model, the data give the dates")
+        refuse_options(
+            scenario.forecast, ["observe", "estimate", "loss", "starts"], self._place, tr("it needs a model")
+        )
+        refuse_options(scenario, ["time"], "", tr("with no model, the data give the dates"))
         cases = count_name(scenario.forecast.data, self._place)
         admissions = [(kind.admissions, False) for kind in self.kinds if kind.admissions]
         occupancies = [(kind.column, True) for kind in self.kinds if kind.column]
         columns = list(dict.fromkeys([(cases, False), *admissions, *occupancies]))
         if len(dict(columns)) < len(columns):
-            raise ScenarioError("one column cannot hold both counts and occupied beds", f"{self._place}.beds")
+            raise ScenarioError(tr("one column cannot hold both counts and occupied beds"), f"{self._place}.beds")
         return columns
 
     def _model_columns(self, scenario: Scenario) -> list[tuple[str, bool]]:
         """Each data column's name, and whether it is a level, in the order of the observed variables' names."""
         options = scenario.forecast
         model = read_context(scenario, end=1.0).model
-        refuse_options(scenario.time, ["end", "step"], "time", "by and horizon take its place")
+        refuse_options(scenario.time, ["end", "step"], "time", tr("by and horizon take its place"))
         if not options.observe:
             raise ScenarioError(
-                "say which column measures which variable, as in observe: {infection: cases}", "forecast.observe"
+                tr("say which column measures which variable, as in observe: {{infection: cases}}"), "forecast.observe"
             )
         refuse_keys(options.data, {"column"}, "forecast.data")
         for key, entries in (("observe", options.observe), ("beds", self.kinds)):
@@ -106,7 +109,8 @@ class Forecast:
                 require_variable(model, entry.name, f"forecast.{key}.{entry.name}")
                 if key == "beds" and model.reported[entry.name].uses(model.counted):
                     raise ScenarioError(
-                        f"{quote(entry.name)} counts a flow; name the compartment of those in bed", "forecast.beds"
+                        tr("{name} counts a flow; name the compartment of those in bed", name=quote(entry.name)),
+                        "forecast.beds",
                     )
         ordered = sorted(options.observe, key=lambda entry: entry.name)
         return [(entry.column or entry.name, not model.reported[entry.name].uses(model.counted)) for entry in ordered]
@@ -118,20 +122,24 @@ class Forecast:
     def _warn_of_part_weeks(self, usable: Counts) -> None:
         lead = self.counts.first - usable.first
         if usable.values[:lead].any():
-            self.warnings.append(f"{self._place}.data: the first {lead} day(s) make no whole week, and are not used")
+            problem = tr("the first {count} day(s) make no whole week, and are not used", count=lead)
+            self.warnings.append(located(f"{self._place}.data", problem))
         begun = usable.end - self.counts.end
         if begun:
-            so_far = f"the week of {usable.name(self.counts.end)} has only {begun} day(s) of data"
-            self.warnings.append(
-                f"{self._place}.data: {so_far}, so it is forecast from the whole weeks, and not below its count so far"
+            problem = tr(
+                "the week of {day} has only {count} day(s) of data,"
+                " so it is forecast from the whole weeks, and not below its count so far",
+                day=usable.day_in_message(self.counts.end),
+                count=begun,
             )
+            self.warnings.append(located(f"{self._place}.data", problem))
 
     def _backtest_shards(self) -> int:
         if not self._origins:
             return 0
         forecasts = len(self._origins) * self._rows * (len(self._names) + len(self._tested_kinds))
         limits.require_within(
-            forecasts, limits.OUTPUT_ROWS // 10, "forecasts to score", f"{self._place}.backtest", "raise every"
+            forecasts, limits.OUTPUT_ROWS // 10, tr("forecasts to score"), f"{self._place}.backtest", tr("raise every")
         )
         if self._model:
             seconds = 0.5 * (IMPUTATIONS if self.data.has_report_dates else 1)
@@ -172,11 +180,12 @@ class Forecast:
         starts = self.counts.starts(self._rows)[-self._rows :]
         bed_days = self.today + np.arange(self.days + 1)
         forecast = model.forecast(self._in_rows(snapshot.estimated), starts, bed_days, rng, monitor)
+        warnings = {subject: list(map(in_all_languages, texts)) for subject, texts in forecast.warnings.items()}
         return {
             "counts": forecast.counts,
             "beds": model.occupancy(forecast, snapshot.estimated, rng),
             "draws": forecast.draws,
-            "warnings": as_array(list(forecast.warnings)),
+            "fit_warnings": as_array(warnings),
         }
 
     def _not_below_so_far(self, paths: Floats, snapshot: Snapshot) -> Floats:
@@ -233,7 +242,9 @@ class Forecast:
         snapshot = self.data.now(self.seed)
         result = self.result(list(parts), snapshot, [] if self._model else self.bed_paths(snapshot, monitor))
         if snapshot.completeness is None:
-            result.warnings += suspicion_warning(self.data.suspicion(), self._place)
+            suspicion = self.data.suspicion()
+            result.summary |= suspicion_figures(suspicion)
+            result.warnings += suspicion_warning(suspicion, self._place)
         return result
 
     def result(self, parts: list[ShardOutput], snapshot: Snapshot, beds: list[BedPaths]) -> ResultData:
@@ -256,11 +267,13 @@ class Forecast:
         for name, totals, is_level in zip(self._names, paths.sum(axis=1).T, counts.is_level, strict=False):
             if not is_level:
                 summary |= _interval(f"total.{name}", totals)
-        warnings = []
+        warnings: list[str] = []
         if self._model:
             for name, draws in zip(self._model.calibration.names, part["draws"].T, strict=True):
                 summary |= _interval(f"estimate.{name}", draws)
-            warnings = json.loads(part["warnings"].tobytes())
+            for subject, texts in json.loads(part["fit_warnings"].tobytes()).items():
+                summary[f"fit_warnings.{subject}"] = len(texts)
+                warnings += map(from_languages, texts)
         results = [ResultData(summary, tables, warnings)]
         if self.kinds:
             results.append(self._bed_result(part, snapshot, beds))
@@ -285,15 +298,12 @@ class Forecast:
         summary = bed_figures(paths, self.kinds, self.counts, self.today)
         for name, occupied in zip(names, paths[:, 0].T, strict=True):
             summary |= _interval(f"occupied.{name}", occupied)
-        warnings = []
+        warnings: list[str] = []
         for name, kind in zip(names, beds, strict=False):
             summary |= use_figures(kind.use, name)
             if kind.implied is not None:
                 summary[f"implied.{name}"] = kind.implied
-                warnings.append(
-                    f"{self._place}.beds.{name}: {np.median(kind.start):,.0f} beds are in use, but past cases would"
-                    f" fill {kind.implied:,.0f} with that share and stay, so the forecast may be far off; check them"
-                )
+                warnings.append(located(f"{self._place}.beds.{name}", implied_beds_warning(kind)))
         if self._tested_kinds:
             tested = [kind.name for kind in self._tested_kinds]
             reported = replace(snapshot.reported, values=self._censuses(snapshot.reported))

@@ -1,7 +1,7 @@
 """The forecast with a model, which is fitted to the past and run on under each draw of its parameters."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Ints
 from surto.clock import SECONDS
+from surto.language.text import located, tr
 from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.scenario.context import ModelContext, read_context
@@ -41,8 +42,8 @@ class ModelForecast:
     draws: Floats
     # The expected beds in use, by path, day and kind.
     beds: Floats
-    # About the fit.
-    warnings: Sequence[str]
+    # About the fit, by their subject.
+    warnings: Mapping[str, Sequence[str]]
 
 
 class ModelForecaster:
@@ -81,9 +82,8 @@ class ModelForecaster:
         self.warnings = context.warnings
         early = int((counts.starts() - 1 < self.origin).sum())
         if early:
-            self.warnings.append(
-                f"forecast.data: {early} row(s) start before t = 0, and only their levels from then on are used"
-            )
+            problem = tr("{count} row(s) start before t = 0, and only their levels from then on are used", count=early)
+            self.warnings.append(located("forecast.data", problem))
         self._fitter: OdeFitter | None = None
 
     def for_shard(self) -> "ModelForecaster":
@@ -145,7 +145,7 @@ class ModelForecaster:
         counts = fitted.sample_observed(self._times(past, starts), rng)
         beds = np.zeros((PATHS, 0, 0))
         if bed_days is None:
-            return ModelForecast(counts, fitted.draws, beds, [])
+            return ModelForecast(counts, fitted.draws, beds, {})
         if self._beds:
             times = (bed_days - self.origin) * self._day_length
             beds = fitted.expected(self._beds, np.repeat(times[:, None], len(self._beds), axis=1))

@@ -4,6 +4,7 @@ import numpy as np
 
 from surto.arrays import Floats
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.studies.forecast.counts import PATHS, Counts, by_path
 from surto.studies.forecast.trend import TrendFilter
@@ -20,13 +21,23 @@ def require_enough(past: Counts, place: str) -> None:
     known = int((~np.isnan(past.values[:, 0])).sum())
     fewest = 7 if past.days == 1 else 4
     if known < fewest:
-        unit = "day" if past.days == 1 else "whole week"
-        problem = f"{known} {unit}(s) of data are too few to forecast from; it needs {fewest}"
+        if past.days == 1:
+            problem = tr(
+                "{known} day(s) of data are too few to forecast from; it needs {fewest}", known=known, fewest=fewest
+            )
+        else:
+            problem = tr(
+                "{known} whole week(s) of data are too few to forecast from; it needs {fewest}",
+                known=known,
+                fewest=fewest,
+            )
         if past.days == 7 and len(past) >= fewest:
-            problem += ", so give every day a row and a count, which may be 0"
+            problem += ", " + tr("so give every day a row and a count, which may be 0")
         raise ScenarioError(problem, place)
     if not np.nansum(past.values[:, 0]):
-        raise ScenarioError("every count is zero, so the data say nothing of when cases will come, or how many", place)
+        raise ScenarioError(
+            tr("every count is zero, so the data say nothing of when cases will come, or how many"), place
+        )
 
 
 class SeriesForecaster:

@@ -13,6 +13,7 @@ def hub_table(paths: Floats, past: Counts, names: list[str], location: str) -> T
     rows = paths.shape[1]
     variable, row, level = np.indices((len(names), rows, len(_LEVELS))).reshape(3, -1)
     unit = "wk" if past.days == 7 else "day"
+    # Not translated: the hubs' format fixes these.
     targets = [
         f"{unit} {name}" if is_level else f"{unit} inc {name}"
         for name, is_level in zip(names, past.is_level, strict=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.scenario.report_dates import Triangle
 from surto.studies.forecast.counts import Counts
 from surto.studies.forecast.delays import LONGEST_LAG, ChainLadder
@@ -34,7 +35,7 @@ class Reports:
         """Makes the rows end where the reports do, or sets the report dates aside. `name` is the cases' column."""
         flaw = self._flaw()
         if flaw:
-            self.notes.append(f"{flaw}, so the delays of {quote(name)} are not known")
+            self.notes.append(tr("{flaw}, so the delays of {name} are not known", flaw=flaw, name=quote(name)))
             self.as_of = self.counts.end - 1
             del self.triangles[self.main]
             return
@@ -46,9 +47,10 @@ class Reports:
         counts = self.counts
         ended_rows = (self.as_of + 1 - counts.first) // counts.days
         if ended_rows < 1:
-            raise ScenarioError("no week had ended by then", f"{place}.as_of")
+            raise ScenarioError(tr("no week had ended by then"), f"{place}.as_of")
         if ended_rows < len(counts):
-            self.notes.append(f"the week of {counts.name(counts.end - 7)} had not ended, and is not used")
+            day = counts.day_in_message(counts.end - 7)
+            self.notes.append(tr("the week of {day} had not ended, and is not used", day=day))
             self.counts = counts.until(ended_rows)
         elif ended_rows > len(counts) and not source.selected.until:
             self._add_silent_rows(ended_rows - len(counts), is_dataset)
@@ -58,10 +60,10 @@ class Reports:
         triangle = self.triangles[self.main]
         is_later = self.counts.starts() > triangle.reported.max()
         if np.nansum(self.counts.values[is_later, self.main]) >= 10:
-            return "the latest records have no report date"
+            return tr("the latest records have no report date")
         amounts = np.abs(triangle.change)
         if amounts[triangle.reported == triangle.day].sum() > 0.99 * amounts.sum():
-            return "the records are reported on their own dates"
+            return tr("the records are reported on their own dates")
         return None
 
     def _go_back_to(self, day: int) -> None:
@@ -79,10 +81,13 @@ class Reports:
             stragglers = int((triangle.reported > last).sum())
             is_busy = np.count_nonzero((days > last - 14) & (days <= last)) >= 7
             if is_busy and stragglers <= 3 and last >= self.counts.end - self.counts.days:
-                self.notes.append(
-                    f"{stragglers} report date(s) are long after all the others, and are taken as"
-                    f" {self.counts.name(last)}; if they are right, give as_of"
+                note = tr(
+                    "{count} report date(s) are long after all the others, and are taken as {day};"
+                    " if they are right, give as_of",
+                    count=stragglers,
+                    day=self.counts.day_in_message(last),
                 )
+                self.notes.append(note)
                 self._go_back_to(int(last))
                 return
 
@@ -101,10 +106,14 @@ class Reports:
         has_later_beds = not np.isnan(later[:, counts.is_level]).all()
         if self.as_of - last <= _MAX_BRIDGED_DAYS and (is_chosen or has_later_beds):
             return
-        note = f"its reports all but stop after {counts.name(last)}, so it ends then, not on {counts.name(self.as_of)}"
+        note = tr(
+            "its reports all but stop after {day}, so it ends then, not on {as_of}",
+            day=counts.day_in_message(last),
+            as_of=counts.day_in_message(self.as_of),
+        )
         left_out = np.nansum(later[:, self.main])
         if left_out:
-            note += f"; {left_out:,.0f} later case(s) are not used"
+            note += "; " + tr("{count:,.0f} later case(s) are not used", count=left_out)
         self.notes.append(note)
         self.counts = counts.until(rows)
         self._go_back_to(last)
@@ -131,9 +140,11 @@ class Reports:
             last_week = slice(max(0, len(counts) - 7 // counts.days), len(counts))
             usual = np.nansum(counts.values[last_week, self.main]) / shares[last_week].sum()
             if usual * shares[len(counts) :][: 14 // counts.days].sum() > _IMPLAUSIBLY_MISSING:
-                self.notes.append(
-                    f"its cases stop abruptly on {counts.name(counts.end - 1)} though reports go on to"
-                    f" {counts.name(self.as_of)}, so the series ends there"
+                note = tr(
+                    "its cases stop abruptly on {day} though reports go on to {as_of}, so the series ends there",
+                    day=counts.day_in_message(counts.end - 1),
+                    as_of=counts.day_in_message(self.as_of),
                 )
+                self.notes.append(note)
                 return
         self.counts = longer

@@ -9,6 +9,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Ints
 from surto.errors import ScenarioError, quote
+from surto.language.text import tr
 from surto.scenario.report_dates import CALENDAR
 from surto.scenario.sources import refuse_keys, timed_rows
 from surto.studies.forecast.counts import Counts, interpolate_gaps
@@ -24,21 +25,27 @@ def read_counts(source: Source, names: Sequence[str], is_level: Sequence[bool], 
     rows = timed_rows(source, names, CALENDAR, place)
     days = np.floor(rows.times + 1e-9).astype(np.int64)
     span = rows.times[-1] - rows.times[0]
-    limits.require_within(span, limits.SERIES_DAYS, "days", place, "check for a mistyped date")
+    limits.require_within(span, limits.SERIES_DAYS, tr("days"), place, tr("check for a mistyped date"))
     is_dated = any(column.name == source.time and column.texts.values for column in source.columns)
     counts = Counts(int(days[0]), source.days or _spacing(days, place), rows.values, np.array(is_level), is_dated)
     if counts.days not in (1, 7):
-        raise ScenarioError("rows must be days or weeks", f"{place}.days")
+        raise ScenarioError(tr("rows must be days or weeks"), f"{place}.days")
     if (rows.values < 0).any():
         row, column = np.argwhere(rows.values < 0)[0]
-        problem = f"{quote(names[column])} is {rows.values[row, column]:g} on {counts.name(days[row])}"
-        raise ScenarioError(f"{problem}, which is no count; correct it, or leave it empty", place)
-    limits.require_within(np.nan_to_num(rows.values).max(), 10**11, "cases in a row", place)
+        problem = tr(
+            "{name} is {value:g} on {day}, which is no count; correct it, or leave it empty",
+            name=quote(names[column]),
+            value=rows.values[row, column],
+            day=counts.day_in_message(days[row]),
+        )
+        raise ScenarioError(problem, place)
+    limits.require_within(np.nan_to_num(rows.values).max(), 10**11, tr("cases in a row"), place)
     counts = _on_grid(counts, days, place, notes)
     first = counts.values[:, 0]
     never_falls = len(first) > 5 and (np.diff(first) >= 0).all()
     if never_falls and not is_level[0] and re.search("cumul|total", names[0].lower()):
-        notes.append(f"{quote(names[0])} never falls; if it is a running total, give the new cases instead")
+        note = tr("{name} never falls; if it is a running total, give the new cases instead", name=quote(names[0]))
+        notes.append(note)
     return counts
 
 
@@ -48,9 +55,10 @@ def _spacing(days: Ints, place: str) -> int:
     if len(steps) and np.mean(steps % 7 == 0) >= 0.7 and steps.min() <= 7:
         return 7
     if len(steps) and steps.min() != 1 and (steps.min() < 1 or np.ptp(steps) <= 3):
-        raise ScenarioError(
-            f"its rows are about {np.median(steps):g} days apart; give one for each day or each week", place
+        problem = tr(
+            "its rows are about {days:g} days apart; give one for each day or each week", days=np.median(steps)
         )
+        raise ScenarioError(problem, place)
     return 1
 
 
@@ -64,13 +72,16 @@ def _on_grid(counts: Counts, days: Ints, place: str, notes: list[str]) -> Counts
         if 0 < row < len(days) - 1 and days[row + 1] - days[row - 1] == 14:
             placed[row] = placed[row - 1] + 7
     for row in np.flatnonzero(placed != days)[:5]:
-        notes.append(
-            f"the row of {counts.name(days[row])} is out of step,"
-            f" and is taken as the week of {counts.name(placed[row])}"
+        note = tr(
+            "the row of {day} is out of step, and is taken as the week of {week}",
+            day=counts.day_in_message(days[row]),
+            week=counts.day_in_message(placed[row]),
         )
+        notes.append(note)
     repeated = np.flatnonzero(np.diff(placed) == 0)
     if len(repeated):
-        raise ScenarioError(f"two rows count {counts.name(placed[repeated[0]])}; correct their dates", place)
+        day = counts.day_in_message(placed[repeated[0]])
+        raise ScenarioError(tr("two rows count {day}; correct their dates", day=day), place)
     at = (placed - placed[0]) // counts.days
     values = np.full((at[-1] + 1, counts.values.shape[1]), np.nan)
     values[at] = counts.values
@@ -80,5 +91,5 @@ def _on_grid(counts: Counts, days: Ints, place: str, notes: list[str]) -> Counts
         is_zero = absent & (interpolate_gaps(values[:, 0]) < 10)
         values[np.ix_(is_zero, ~counts.is_level)] = 0
         if is_zero.any():
-            notes.append(f"{is_zero.sum()} date(s) have no row, and are taken as zeros")
+            notes.append(tr("{count} date(s) have no row, and are taken as zeros", count=is_zero.sum()))
     return replace(counts, first=int(placed[0]), values=values)

@@ -5,6 +5,7 @@ from scipy.special import gammainc, gammaincinv
 
 from surto.arrays import Floats
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.v1.forecast_pb2 import SerialInterval
 
 # A projection grows no further than this many cases a day.
@@ -16,17 +17,19 @@ def read_interval(given: SerialInterval, place: str) -> Floats:
     probabilities = np.array(given.chances)
     is_gamma = given.HasField("mean") or given.HasField("sd")
     if bool(len(probabilities)) == is_gamma:
-        raise ScenarioError("give its chances from day 0, or its days as {mean: 4, sd: 2}", place)
+        raise ScenarioError(tr("give its chances from day 0, or its days as {{mean: 4, sd: 2}}"), place)
     if is_gamma:
         if not (1 < given.mean <= 200 and 0.01 <= given.sd <= min(200, 5 * (given.mean - 1))):
-            raise ScenarioError("give a mean above 1 day and up to 200, and a positive sd of a like size", place)
+            raise ScenarioError(tr("give a mean above 1 day and up to 200, and a positive sd of a like size"), place)
         return gamma_interval(given.mean, given.sd)
     if probabilities[0] != 0:
-        raise ScenarioError("it starts at day 0, whose chance must be 0", place)
+        raise ScenarioError(tr("it starts at day 0, whose chance must be 0"), place)
     if probabilities.min() < 0 or abs(probabilities.sum() - 1) > 0.01 or len(probabilities) > 2000:
-        raise ScenarioError(
-            f"its chances add up to {probabilities.sum():.4g}; give up to 2,000, none negative, that add up to 1", place
+        problem = tr(
+            "its chances add up to {total:.4g}; give up to 2,000, none negative, that add up to 1",
+            total=probabilities.sum(),
         )
+        raise ScenarioError(problem, place)
     normalised: Floats = probabilities / probabilities.sum()
     return normalised
 

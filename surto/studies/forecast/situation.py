@@ -1,13 +1,14 @@
 """`situation`: the curve, Rt, a tested forecast, and the cheapest cut in transmission that keeps within the beds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from surto.arrays import Floats, Table
-from surto.errors import ScenarioError
+from surto.errors import ScenarioError, quote
 from surto.language.sending import with_translations
-from surto.language.text import translated
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.schema import word_of
@@ -17,7 +18,6 @@ from surto.studies.forecast.bed_results import bed_figures, exceeded_by, overflo
 from surto.studies.forecast.beds import BedPaths
 from surto.studies.forecast.counts import Counts
 from surto.studies.forecast.direction import direction_of, steady_growth
-from surto.studies.forecast.findings import write_findings
 from surto.studies.forecast.forecast import Forecast
 from surto.studies.forecast.measure import BedOutlook, Planner
 from surto.studies.forecast.renewal import gamma_interval, mean_interval, read_interval
@@ -25,7 +25,6 @@ from surto.studies.forecast.scoring import quantile_columns
 from surto.studies.forecast.surveillance import Snapshot
 from surto.studies.forecast.suspicion import SuspectedDelay, suspicion_warning
 from surto.studies.forecast.transmission import CurrentRt, RenewalProjection, current_rt
-from surto.studies.forecast.wording import Wording
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.selection_pb2 import INTERVAL_WEEK
 
@@ -42,15 +41,15 @@ class Situation:
 
     def __init__(self, scenario: Scenario) -> None:
         options = scenario.situation
-        refuse_options(scenario, ["model", "time"], "", "a situation report needs only the counts")
+        refuse_options(scenario, ["model", "time"], "", tr("a situation report needs only the counts"))
         self._options = options
         self._seed = scenario.seed
         self._risk = options.risk if options.HasField("risk") else 0.1
         if not 0.01 <= self._risk <= 0.5:
-            raise ScenarioError(f"{self._risk:g} is outside the limits of 0.01 to 0.5", "situation.risk")
+            raise ScenarioError(tr("{risk:g} is outside the limits of 0.01 to 0.5", risk=self._risk), "situation.risk")
         self.forecast = _tested_forecast(scenario)
         self.shards = self.forecast.shards
-        self.warnings = self.forecast.warnings
+        self.warnings = [*self.forecast.warnings, *_language_warning(scenario)]
         self._data = self.forecast.data
         self._kinds = self.forecast.kinds
         self._population = self._read_population()
@@ -67,11 +66,17 @@ class Situation:
             return None
         population = self._options.population
         if not self._kinds:
-            raise ScenarioError("it only affects the projection of beds, and there are none", "situation.population")
+            raise ScenarioError(
+                tr("it only affects the projection of beds, and there are none"), "situation.population"
+            )
         cases = np.nansum(self._data.counts.values[:, 0])
         if not cases < population <= 1e11:
-            problem = f"give a number of people that exceeds the {cases:,.0f} cases in the data"
-            raise ScenarioError(f"{problem}, or start the data at this epidemic", "situation.population")
+            problem = tr(
+                "give a number of people that exceeds the {cases:,.0f} cases in the data,"
+                " or start the data at this epidemic",
+                cases=cases,
+            )
+            raise ScenarioError(problem, "situation.population")
         return population
 
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
@@ -79,7 +84,7 @@ class Situation:
         return self.forecast.run(shard, monitor)
 
     def merge(self, parts: Iterable[ShardOutput], monitor: Monitor) -> ResultData:
-        """The forecast's result, with Rt, the direction, the projection of beds, any measure, and the report's text."""
+        """The forecast's result, with Rt, the direction, the projection of beds, any measure, and the assumptions."""
         snapshot = self._data.now(self._seed)
         beds = self.forecast.bed_paths(snapshot, monitor)
         result = self.forecast.result(list(parts), snapshot, beds)
@@ -93,9 +98,8 @@ class Situation:
             result.summary |= rt.estimate.summary
             result.summary |= {"serial_interval": mean_interval(self._interval), "lag": self._lag}
             if rt.bridged:
-                result.warnings.append(
-                    f"situation.data: for Rt, {rt.bridged} empty row(s) are filled in from their neighbours"
-                )
+                problem = tr("for Rt, {count} empty row(s) are filled in from their neighbours", count=rt.bridged)
+                result.warnings.append(located("situation.data", problem))
         if self._population is not None:
             result.summary["population"] = self._population
 
@@ -110,7 +114,8 @@ class Situation:
             result.warnings += suspicion_warning(suspicion, "situation")
         if forecast_beds is not None:
             self._add_beds(result, forecast_beds, self._outlook(result, snapshot, beds, rt), monitor)
-        return self._in_words(result)
+        tables = {"assumptions": self._assumptions(result)} | result.tables
+        return ResultData(result.summary, tables, result.warnings, result.provenance)
 
     def _cases(self, snapshot: Snapshot) -> Counts:
         return snapshot.estimated.until(self._data.usable).only(0)
@@ -195,21 +200,34 @@ class Situation:
             result.summary[f"intervention.beds_needed.{kind.name}"] = np.ceil(needed)
         columns = quantile_columns(aided[:, 1:])
         result.tables["beds"] |= {"aided_q50": columns["q50"], "aided_q90": columns["q90"]}
+        result.summary |= _cut_to_stop_growth(result.summary)
 
-    def _in_words(self, figures: ResultData) -> ResultData:
-        language = word_of(self._options, "language") or "en"
-        wording = Wording(language)
+    def _assumptions(self, result: ResultData) -> Table:
+        """The table `assumptions`: the report's own, and then the scenario's."""
         # Wards come before intensive care.
-        kinds = self._kinds[::-1]
+        own = write_assumptions(result, self._kinds[::-1], self._data)
         given = with_translations(self._options.assumptions, self._options.translations)
-        stated = [translated(text, language) for text in given]
-        assumptions = [*write_assumptions(figures, kinds, self._data, wording), *stated]
-        words = {
-            "findings": write_findings(figures, [kind.name for kind in kinds], wording),
-            "assumptions": {"text": np.array(assumptions, object)},
-        }
-        provenance = figures.provenance | {"language": language}
-        return ResultData(figures.summary, words | figures.tables, figures.warnings, provenance)
+        return {"text": np.array([*own, *given], object)}
+
+
+def _cut_to_stop_growth(figures: Mapping[str, Any]) -> dict[str, Figure]:
+    """The cut that brings Rt to 1, rounded up to a whole per cent, if the measure's own cut does not."""
+    rt = figures.get("admissions.rt") or figures["if_late.rt" if "if_late.delay" in figures else "rt"]
+    if rt * (1 - figures["intervention.cut"]) <= 1:
+        return {}
+    return {"cut_to_stop_growth": np.ceil(100 * (1 - 1 / rt)) / 100}
+
+
+def _language_warning(scenario: Scenario) -> list[str]:
+    """The warning that `situation.language` is overridden, if it is."""
+    top = word_of(scenario, "language")
+    own = word_of(scenario.situation, "language")
+    if not top or not own or top == own:
+        return []
+    problem = tr(
+        "{own} is not used, because the scenario's language is {top}; remove it", own=quote(own), top=quote(top)
+    )
+    return [located("situation.language", problem)]
 
 
 def _tested_forecast(scenario: Scenario) -> Forecast:

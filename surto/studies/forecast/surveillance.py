@@ -8,6 +8,8 @@ import numpy as np
 
 from surto.arrays import Array, Floats
 from surto.errors import ScenarioError, quote
+from surto.language.sending import notes_of
+from surto.language.text import located, tr
 from surto.scenario.report_dates import LINE_LIST_COUNT, Triangle, known_table
 from surto.studies.forecast.counts import DRAWS, Counts
 from surto.studies.forecast.delays import DEFAULT_DELAY_CV, ChainLadder, Completeness, shares_on, stated_completeness
@@ -53,7 +55,7 @@ class Snapshot:
 def count_name(source: Source, place: str) -> str:
     """The column of cases. In a line list with report dates each row is one case, and needs no column."""
     if not source.column and not source.reported:
-        raise ScenarioError("say which column holds the counts, with column", f"{place}.data")
+        raise ScenarioError(tr("say which column holds the counts, with column"), f"{place}.data")
     return source.column or LINE_LIST_COUNT
 
 
@@ -73,9 +75,9 @@ class Surveillance:
         if not has_model:
             self._has_stated_delay[1:] = False
         if self.stated_delay and not self._has_stated_delay.any():
-            raise ScenarioError("it applies to counts of cases, and none is observed", f"{place}.reporting_delay")
+            raise ScenarioError(tr("it applies to counts of cases, and none is observed"), f"{place}.reporting_delay")
         known = known_table(options.data, names, is_level, f"{place}.data", needs_no_column=not has_model)
-        self._notes += known.source.notes
+        self._notes += notes_of(known.source)
         counts = read_counts(known.source, names, is_level, f"{place}.data", self._notes)
         triangles = {i: known.triangles[name] for i, name in enumerate(names) if name in known.triangles}
         as_of = counts.end - 1 if known.as_of is None else known.as_of
@@ -90,10 +92,12 @@ class Surveillance:
         self._drop_uninformative_ladders()
         self.slowdown = self._slowdown(self.as_of)
         if self.slowdown:
-            self._notes.append(
-                f"reporting slowed after {self.counts.name(self.slowdown.last_usual_day)}, to"
-                f" {self.slowdown.received / self.slowdown.due:.0%} of its usual pace, so a backlog is allowed for"
+            note = tr(
+                "reporting slowed after {day}, to {share:.0%} of its usual pace, so a backlog is allowed for",
+                day=self.counts.day_in_message(self.slowdown.last_usual_day),
+                share=self.slowdown.received / self.slowdown.due,
             )
+            self._notes.append(note)
         if not has_model and not options.data.reports:
             self._blank_unfilled_beds()
         # How many rows have cases that may be used. Later ones are incomplete or empty, but may show the beds.
@@ -116,7 +120,7 @@ class Surveillance:
     @property
     def warnings(self) -> list[str]:
         """Warnings of what was assumed or left out."""
-        return [f"{self._place}.data: {note}" for note in self._notes]
+        return [located(f"{self._place}.data", note) for note in self._notes]
 
     @property
     def has_report_dates(self) -> bool:
@@ -128,16 +132,20 @@ class Surveillance:
             name = quote(self.names[column])
             triangle = self._triangles[column]
             if self._lacks_report_dates(column):
-                self._notes.append(f"many recent records of {name} have no report date, so its delays are not known")
+                self._notes.append(
+                    tr("many recent records of {name} have no report date, so its delays are not known", name=name)
+                )
                 del self._ladders[column]
             elif triangle.is_census:
                 continue
             elif not self._ladders[column].can_estimate(self.as_of):
                 if np.ptp(triangle.reported):
-                    self._notes.append(f"the report dates of {name} span too little time to show its delays")
+                    self._notes.append(
+                        tr("the report dates of {name} span too little time to show its delays", name=name)
+                    )
                 del self._ladders[column]
         if self.stated_delay and self.has_report_dates:
-            self._notes.append("reporting_delay is used in place of the delays that the report dates show")
+            self._notes.append(tr("reporting_delay is used in place of the delays that the report dates show"))
 
     def _lacks_report_dates(self, column: int) -> bool:
         """Whether most of its recent records have none, or most of those in one of the recent fortnights."""
@@ -162,10 +170,13 @@ class Surveillance:
                 continue
             last = filled_rows[-1]
             if beds[last] >= _BUSY_BEDS and (beds[last + 1 : last + 2] == 0).any():
-                self._notes.append(
-                    f"{quote(self.names[column])} drops from {beds[last]:,.0f} to 0 after"
-                    f" {self.counts.name(self.counts.starts()[last])}, so its last zeros are taken as unknown"
+                note = tr(
+                    "{name} drops from {beds:,.0f} to 0 after {day}, so its last zeros are taken as unknown",
+                    name=quote(self.names[column]),
+                    beds=beds[last],
+                    day=self.counts.day_in_message(self.counts.starts()[last]),
                 )
+                self._notes.append(note)
                 beds[last + 1 :] = np.nan
 
     def _check_admissions(self) -> None:
@@ -177,11 +188,16 @@ class Surveillance:
             suspicion = suspect_late_reports(self.counts.until(self.usable).only(column))
             self._has_stated_delay[column] = bool(suspicion and suspicion.is_significant)
             if self.stated_delay and not self._has_stated_delay[column]:
-                self._notes.append(f"the last counts of {name} do not look short, so no delay is applied to them")
+                self._notes.append(
+                    tr("the last counts of {name} do not look short, so no delay is applied to them", name=name)
+                )
             elif self._has_stated_delay[column] and not self.stated_delay:
                 self._notes.append(
-                    f"the last counts of {name} are low, which late reports could explain, and the beds would then be"
-                    " too low; state a reporting_delay, which is 0 if they are complete"
+                    tr(
+                        "the last counts of {name} are low, which late reports could explain, and the beds"
+                        " would then be too low; state a reporting_delay, which is 0 if they are complete",
+                        name=name,
+                    )
                 )
 
     def suspicion(self) -> SuspectedDelay | None:
@@ -193,19 +209,23 @@ class Surveillance:
     def _usable_rows(self, incomplete: int) -> int:
         rows = len(self.counts)
         if not 0 <= incomplete < rows:
-            raise ScenarioError(f"give from 0 to {rows - 1} rows", f"{self._place}.incomplete")
+            raise ScenarioError(tr("give from 0 to {rows} rows", rows=rows - 1), f"{self._place}.incomplete")
         if incomplete:
-            self._notes.append(f"the counts of the last {incomplete} row(s) are incomplete, and are not used")
+            self._notes.append(
+                tr("the counts of the last {count} row(s) are incomplete, and are not used", count=incomplete)
+            )
         known = np.flatnonzero(~np.isnan(self.counts.values[: rows - incomplete, self._main]))
         if not len(known):
-            raise ScenarioError("it has no values", f"{self._place}.data")
+            raise ScenarioError(tr("it has no values"), f"{self._place}.data")
         usable = int(known[-1]) + 1
         if usable < rows - incomplete:
             self._notes.append(
-                f"the last {rows - incomplete - usable} row(s) are empty, so the series ends before them"
+                tr("the last {rows} row(s) are empty, so the series ends before them", rows=rows - incomplete - usable)
             )
         if usable > len(known):
-            self._notes.append(f"{usable - len(known)} row(s) have no value, and are treated as unknown")
+            self._notes.append(
+                tr("{count} row(s) have no value, and are treated as unknown", count=usable - len(known))
+            )
         return usable
 
     def now(self, seed: int) -> Snapshot:
@@ -281,9 +301,9 @@ def _stated_delay(delay: ReportingDelay, place: str) -> tuple[float, float] | No
     if not delay.ListFields():
         return None
     if not (delay.HasField("mean") and 0 <= delay.mean <= _LONGEST_MEAN_DELAY):
-        raise ScenarioError(f"give a mean from 0 to {_LONGEST_MEAN_DELAY} days", place)
+        raise ScenarioError(tr("give a mean from 0 to {most} days", most=_LONGEST_MEAN_DELAY), place)
     if delay.HasField("sd") and not 0 < delay.sd <= 3 * delay.mean:
-        raise ScenarioError("give a positive sd, of up to three times the mean", f"{place}.sd")
+        raise ScenarioError(tr("give a positive sd, of up to three times the mean"), f"{place}.sd")
     sd = delay.sd if delay.HasField("sd") else DEFAULT_DELAY_CV * delay.mean
     return delay.mean, sd
 

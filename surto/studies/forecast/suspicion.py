@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surto.arrays import Floats
+from surto.language.text import located, tr
+from surto.result_data import Figure
 from surto.studies.forecast.counts import Counts, interpolate_gaps
 from surto.studies.forecast.delays import DEFAULT_DELAY_CV, stated_completeness
 from surto.studies.forecast.dispersion import excess_variance
@@ -100,11 +102,19 @@ def _is_established_decline(growth: Floats, noise: Floats) -> bool:
     return bool(has_fallen and growth[-1] > max(earlier, growth[-2]) - _USUAL_STEEPENING - 2 * noise[-1])
 
 
+def suspicion_figures(suspicion: SuspectedDelay | None) -> dict[str, Figure]:
+    """The summary's `suspected_delay`, if the suspicion is significant."""
+    if suspicion is None or not suspicion.is_significant:
+        return {}
+    return {"suspected_delay": float(suspicion.delay)}
+
+
 def suspicion_warning(suspicion: SuspectedDelay | None, place: str) -> list[str]:
     """The warning of a significant suspicion, if there is one, for a study that takes the counts as they are."""
     if suspicion is None or not suspicion.is_significant:
         return []
-    return [
-        f"{place}.data: the last counts are low, which late reports could explain, and these figures would then be too"
-        " low; give report dates, state a reporting_delay, which is 0 if the counts are complete, or set incomplete"
-    ]
+    problem = tr(
+        "the last counts are low, which late reports could explain, and these figures would then be too low;"
+        " give report dates, state a reporting_delay, which is 0 if the counts are complete, or set incomplete"
+    )
+    return [located(f"{place}.data", problem)]
