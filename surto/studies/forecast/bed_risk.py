@@ -8,7 +8,7 @@ from typing import Any
 from surto.result_data import ResultData
 
 # A kind with this probability of running out is expected to, and such kinds are ranked by their dates.
-_LIKELY = 0.5
+LIKELY = 0.5
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _risk_of(name: str, figures: Mapping[str, Any]) -> BedRisk:
 def _urgency(risk: BedRisk) -> tuple[bool, float, float]:
     if risk.probability is None:
         return True, math.inf, math.inf
-    day = _day_number(risk.day) if risk.probability >= _LIKELY else math.inf
+    day = _day_number(risk.day) if risk.probability >= LIKELY else math.inf
     return not risk.is_over_capacity, day, -risk.probability
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from surto.language.formats import number, percent
+from surto.language.formats import listed, number, percent
 from surto.language.text import tr
 from surto.studies.forecast.outlook import Outlook
 
@@ -62,21 +62,27 @@ def doubtful_fit(outlook: Outlook) -> Iterator[Caveat]:
 def poor_record(outlook: Outlook) -> Iterator[Caveat]:
     """In the backtest, the ranges were too narrow or the forecast was worse than assuming no change."""
     figures = outlook.figures
-    suffixes = ["", *(f".{name}" for name in outlook.kinds)]
-    covered = min(figures.get(f"coverage.90{suffix}", 1) for suffix in suffixes)
-    if covered < _POOR_COVERAGE:
-        sentence = tr(
-            "In tests on the past, some of the 90% ranges held only {covered} of the outcomes,"
-            " so allow a wider margin than they show.",
-            covered=percent(covered),
-        )
-        yield Caveat(sentence, tr("such forecasts often missed in the past"))
-    if any((figures.get(f"relative_wis{suffix}") or 0) > 1 for suffix in suffixes):
-        sentence = tr(
-            "In tests on the past, some of these forecasts did worse than assuming no change,"
-            " so rely on the ranges more than on the trend."
-        )
-        yield Caveat(sentence, tr("some such forecasts did worse in the past than assuming no change"))
+    series = listed(map(outlook.names.series, dict.fromkeys(outlook.tables["forecast"]["variable"])))
+    # By the suffix of their figures.
+    subjects = {"": series} | {f".{risk.name}": outlook.names.beds(risk.name) for risk in outlook.risks}
+    for suffix, subject in subjects.items():
+        covered = figures.get(f"coverage.90{suffix}", 1)
+        if covered < _POOR_COVERAGE:
+            sentence = tr(
+                "{subject}: in tests on the past, the 90% ranges held only {covered} of the outcomes,"
+                " so allow a wider margin than they show.",
+                subject=subject,
+                covered=percent(covered),
+            )
+            yield Caveat(sentence, tr("such forecasts often missed in the past"))
+    for suffix, subject in subjects.items():
+        if (figures.get(f"relative_wis{suffix}") or 0) > 1:
+            sentence = tr(
+                "{subject}: in tests on the past, the forecast did worse than assuming no change,"
+                " so rely on the ranges more than on the trend.",
+                subject=subject,
+            )
+            yield Caveat(sentence, tr("some such forecasts did worse in the past than assuming no change"))
 
 
 def untested(outlook: Outlook) -> Iterator[Caveat]:

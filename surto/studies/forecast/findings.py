@@ -1,5 +1,6 @@
 """The findings of `forecast` and `reproduction`, and the tables of a forecast's answer."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,14 +12,14 @@ from surto.result_data import ResultData
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 from surto.studies.forecast import caveats
 from surto.studies.forecast.bed_details import NOTABLE_RISK
-from surto.studies.forecast.bed_risk import BedRisk
+from surto.studies.forecast.bed_risk import LIKELY, BedRisk
 from surto.studies.forecast.counts import day_in_words
 from surto.studies.forecast.headlines import bed_headline, count_headline, latest_headline, period, rows_of_series
 from surto.studies.forecast.outlook import Outlook, day_of_row
 from surto.studies.forecast.rt_findings import rt_findings
 from surto.studies.forecast.situation_details import against_no_change, delay_sentences
 
-_MOST_ROWS = 14
+_MOST_ROWS = 31
 # A forecast's highest median is called a peak if it is this many times the last.
 _PEAK_RATIO = 1.25
 
@@ -127,14 +128,15 @@ def _beds_statement(outlook: Outlook, risk: BedRisk) -> str:
 
 def _fading_clause(outlook: Outlook) -> str:
     """The clause for beds that are cleared only because a forecast with no model lets growth fade, or ""."""
-    if outlook.names.has_model or not outlook.limited or (outlook.limited[0].probability or 0) >= 0.5:
+    if outlook.names.has_model or not outlook.limited or (outlook.limited[0].probability or 0) >= LIKELY:
         return ""
     return tr("that assumes that any growth fades within a few weeks")
 
 
 def _lesser_caveat(outlook: Outlook) -> str:
-    for caveat in [*caveats.untested(outlook), *caveats.nowcast(outlook), *caveats.untested_beds(outlook)]:
-        return caveat.sentence
+    lesser = [*caveats.untested(outlook), *caveats.nowcast(outlook), *caveats.untested_beds(outlook)]
+    if lesser:
+        return lesser[0].sentence
     if outlook.names.has_model:
         return tr("The ranges hold only if the model is right, and it knows of no change that its scenario leaves out.")
     return tr("The forecast extends the recent trend, and cannot foresee a new measure, a new variant or a peak.")
@@ -194,9 +196,7 @@ def forecast_tables(result: ResultData) -> Iterator[AnswerTable]:
 
 def _series_table(outlook: Outlook, rows: Table) -> AnswerTable:
     count = len(rows["t"])
-    step = -(-count // _MOST_ROWS)
-    if step > 1 and not outlook.is_weekly:
-        step = 7 * -(-step // 7)
+    step = math.ceil(count / _MOST_ROWS)
     cells: list[list[str]] = []
     for row in sorted({*range(0, count, step), count - 1}):
         fields = outlook.range(rows, row)

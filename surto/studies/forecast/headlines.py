@@ -86,13 +86,18 @@ def bed_headline(outlook: Outlook, risk: BedRisk, is_doubtful: bool) -> Headline
         return Headline(tr("{kind}: how many are needed", kind=kind), needed, detail)
     label = tr("{kind}: risk of running out", kind=kind)
     capacity = number(risk.capacity)
+    today = tr("{occupied} in use, {capacity} available", occupied=number(risk.occupied), capacity=capacity)
     if risk.is_over_capacity:
-        detail = tr("{occupied} in use, {capacity} available", occupied=number(risk.occupied), capacity=capacity)
-        return Headline(label, tr("Already full"), detail)
+        return Headline(label, tr("Already full"), today)
     if is_doubtful and risk.probability <= outlook.figures.get("risk", 0.1):
         detail = tr("{risk} on figures that may be too low", risk=probability(risk.probability))
         return Headline(label, tr("Uncertain"), detail)
-    detail = tr("{needed} needed, {capacity} available", needed=needed, capacity=capacity)
+    # Growth that never slows can need far more beds than is useful to show without that condition.
+    detail = (
+        today
+        if outlook.has_projection
+        else tr("{needed} needed, {capacity} available", needed=needed, capacity=capacity)
+    )
     if risk.day and risk.probability >= NOTABLE_RISK:
         detail = tr("around {day}", day=day_in_words(risk.day)) + "; " + detail
     return Headline(label, probability(risk.probability), detail)

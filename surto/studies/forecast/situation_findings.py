@@ -1,6 +1,7 @@
 """A situation report's first page: where the epidemic is going, whether the beds will run out, and what to do."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from surto.language.formats import listed, number, percent, probability
 from surto.language.text import tr
@@ -190,7 +191,9 @@ def _headlines(outlook: Outlook) -> list[Headline]:
     cases = [latest_headline(outlook, forecast["variable"][0])]
     cases += [count_headline(outlook, forecast, row) for row in sorted({0, len(forecast["t"]) - 1})]
     places = 3 - len(beds)
-    return [rt_headline(outlook), *cases[max(0, len(cases) - places) :], *beds]
+    rt = rt_headline(outlook)
+    dated = replace(rt, detail=rt.detail + "; " + tr("data up to {day}", day=outlook.day("last_day")))
+    return [dated, *cases[max(0, len(cases) - places) :], *beds]
 
 
 def _measure_headline(outlook: Outlook) -> Headline:

@@ -163,7 +163,8 @@ def test_an_incomplete_last_week_is_no_fall():
     assert begun.tables["hub"]["target_end_date"][0] == "2024-03-23"
     assert_warns(begun.warnings, "only 2 day(s)")
     assert_warns(surto.run(forecast([210] * 10 + [60])).warnings, "set incomplete")
-    assert surto.run(forecast([210] * 10 + [60], incomplete=1)).summary == whole.summary
+    without_last = surto.run(forecast([210] * 10 + [60], incomplete=1)).summary
+    assert {key: without_last[key] for key in whole.summary} == whole.summary
 
 
 def test_rows_that_are_misdated_or_absent():

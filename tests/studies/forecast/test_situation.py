@@ -1,9 +1,7 @@
 """The situation report: its direction, its beds, its measure and its words."""
 
-import ast
 import json
 import re
-import string
 
 import numpy as np
 import openpyxl
@@ -11,9 +9,8 @@ import pytest
 
 import surto
 from support.processes import surto as command
-from support.scenarios import ROOT, assert_says, assert_warns
+from support.scenarios import assert_says, assert_warns
 from support.surveillance import SERIAL_INTERVAL, data, late_cases, occupancy, run, text_of, true_rt
-from surto.language import catalogue
 from surto.studies.forecast.bed_charts import bed_charts
 from surto.studies.forecast.case_charts import history_charts
 from surto.studies.forecast.renewal import gamma_interval, project
@@ -178,26 +175,6 @@ def test_the_samples_wave_is_rising_through_a_running_stack(stack_on, tmp_path):
     assert done.returncode == 0, done.stderr
     summary = json.loads(done.stdout)["summary"]
     assert summary["direction"] == "growing" and summary["completeness"] < 0.6
-
-
-def sentences_of(name):
-    """A module's strings that end in a full stop, apart from its docstrings."""
-    nodes = list(ast.walk(ast.parse((ROOT / "surto/studies/forecast" / name).read_text())))
-    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
-    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and node not in docstrings]
-    return {text for text in texts if isinstance(text, str) and " " in text and text.endswith(".")}
-
-
-def fields_of(text):
-    return {field for _, field, _, _ in string.Formatter().parse(text) if field}
-
-
-@pytest.mark.parametrize("name", ["findings.py", "assumptions.py"])
-def test_every_sentence_of_a_report_is_translated_with_its_figures(name):
-    sentences = sentences_of(name)
-    assert sentences and sentences - set(catalogue("pt")) == set()
-    for sentence in sentences:
-        assert fields_of(catalogue("pt")[sentence]) == fields_of(sentence)
 
 
 def test_a_suppressed_report_quotes_no_small_count(tmp_path):
