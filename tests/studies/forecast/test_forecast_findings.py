@@ -79,11 +79,15 @@ def test_the_kind_that_runs_out_first_leads():
     assert_says(situation_findings(unlikely).answer[1], "starting with the ward beds")
 
 
-def test_a_cut_that_leaves_rt_above_1_is_said_to():
-    figures = rising().summary
+@pytest.mark.slow
+def test_only_a_cut_that_leaves_rt_above_1_is_said_to():
+    assert rising().summary["rt"] * (1 - rising().summary["intervention.cut"]) < 1
+    assert "still grow" not in text_of(rising())
+    result = run("situation", data(late_cases(days=56).final()), beds={"ward": WARD | {"capacity": 160}})
+    figures = result.summary
     assert figures["rt"] * (1 - figures["intervention.cut"]) > 1
     assert figures["cut_to_stop_growth"] == pytest.approx(1 - 1 / true_rt(1.25), abs=0.05)
-    assert_says(said(rising()), "cases would still grow", f"a cut of {figures['cut_to_stop_growth']:.0%}")
+    assert_says(said(result), "cases would still grow", f"a cut of {figures['cut_to_stop_growth']:.0%}")
 
 
 def test_beds_are_cleared_only_with_their_reservations():
