@@ -85,9 +85,7 @@ def test_the_longest_status_fits_in_the_headers(letter, place_length):
 
 
 def test_a_failure_is_in_english_whatever_the_scenarios_language(client):
-    model = sir()
-    model["flows"][1]["rate"] = "1 - t"
-    given = scenario(model, 20) | {"language": "pt"}
+    given = scenario(sir(gamma="1 - t"), 10) | {"language": "pt"}
     *_, job = client.watch(client.submit(given))
     local = error_of(surto.run, given)
     assert job.failure.scenario_at_fault
