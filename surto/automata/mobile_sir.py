@@ -10,6 +10,7 @@ from surto.arrays import Array, Floats, Ints
 from surto.errors import ScenarioError
 from surto.fuzzy.rules import Rule, RuleBase
 from surto.fuzzy.sets import FuzzySet, even_triangles
+from surto.language.text import tr
 
 if TYPE_CHECKING:
     from surto.automata.board import Board
@@ -133,11 +134,12 @@ class MobileSir:
         no_rule_fired = np.isnan(lengths)
         if no_rule_fired.any():
             first = no_rule_fired.argmax()
-            raise ScenarioError(
-                f"no rule fires for R0 = {r0_at_home[first]:g} and P = {propensities[first]:g};"
-                " make the sets cover them",
-                "automaton.mobile_sir.travel_sets",
+            problem = tr(
+                "no rule fires for R0 = {r0:g} and P = {propensity:g}; make the sets cover them",
+                r0=r0_at_home[first],
+                propensity=propensities[first],
             )
+            raise ScenarioError(problem, "automaton.mobile_sir.travel_sets")
         return lengths
 
     def masks(self) -> list[Array]:

@@ -16,7 +16,19 @@ _FLAT_RATIO = 10
 _BED_UNIT = re.compile(r"\b(beds?|leitos?)\b", re.IGNORECASE)
 _BED_NAME = re.compile(r"(.*_)?(beds?|leitos?|ward|enfermaria|icu|uti)", re.IGNORECASE)
 _DEATH_WORD = re.compile(r"dead|deaths|deceased|disease_deaths?|mortos|mortes|[oó]bitos", re.IGNORECASE)
-_PEOPLE_UNIT = re.compile(r"people|patients|cases|infections|pessoas|pacientes|casos|infecções", re.IGNORECASE)
+_PEOPLE_UNIT = re.compile(
+    r"people|patients|children|cases|infections|pessoas|pacientes|crianças|casos|infecções", re.IGNORECASE
+)
+
+
+def counts_people(unit: str) -> bool:
+    """Whether a unit is one of people, unlike mosquitoes or hospitals."""
+    return bool(_PEOPLE_UNIT.fullmatch(unit))
+
+
+def counts_beds(unit: str) -> bool:
+    """Whether a unit is one of beds."""
+    return bool(_BED_UNIT.search(unit))
 
 
 class Roles:
@@ -92,11 +104,11 @@ class Roles:
         return [name for name in candidates if _FLAT_RATIO * self.peaks[name] >= largest][-1]
 
     def _of_people(self, names: list[str]) -> list[str]:
-        return [name for name in names if _PEOPLE_UNIT.fullmatch(self._labels.unit(name))] or names
+        return [name for name in names if counts_people(self._labels.unit(name))] or names
 
     def _is_beds(self, name: str) -> bool:
         unit = self._labels.unit(name)
-        return bool(_BED_UNIT.search(unit) if unit else _BED_NAME.fullmatch(name))
+        return counts_beds(unit) if unit else bool(_BED_NAME.fullmatch(name))
 
     def _is_deaths(self, name: str) -> bool:
         return bool(_DEATH_WORD.fullmatch(name) or _DEATH_WORD.fullmatch(self._labels.label(name)))

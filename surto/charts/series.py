@@ -160,7 +160,7 @@ class Curves:
         return tr("{name} and {count} others", name=shown[0], count=len(shown) - 1)
 
 
-def group_charts(result: ResultData, labels: Labels | None = None) -> Iterator[Chart]:
+def group_charts(result: ResultData, labels: Labels | None = None, leading: str = "") -> Iterator[Chart]:
     """A chart for each variable, with a line for each group or region. All but the leading one are diagnostics."""
     kind = "group" if "group_series" in result.tables else "region"
     if f"{kind}_series" not in result.tables:
@@ -168,7 +168,7 @@ def group_charts(result: ResultData, labels: Labels | None = None) -> Iterator[C
     labels = labels or Labels(result)
     axis = TimeAxis(result)
     variables = by_variable(result.tables[f"{kind}_series"])
-    important = [name for name in Roles(result, labels).important if name in variables]
+    important = [name for name in (leading, *Roles(result, labels).important) if name in variables]
     for position, name in enumerate(list(dict.fromkeys([*important, *variables]))[:_MAX_CHARTS]):
         traces = []
         for i, (group, own) in enumerate(list(by_variable(variables[name], kind).items())[:_MAX_CURVES]):

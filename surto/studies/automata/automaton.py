@@ -12,6 +12,7 @@ from surto.arrays import Array, Floats
 from surto.automata.rule import Rule
 from surto.errors import ScenarioError
 from surto.frames import frame_rows, make_frame
+from surto.language.text import tr
 from surto.model.groups import member
 from surto.monitor import Monitor
 from surto.result_data import ResultData
@@ -52,10 +53,12 @@ class Automaton:
         self.layout = Layout(self.clock, variables, ())
         self.frames = count_option(options, "frames", limits.FRAMES, limits.FRAMES, "automaton", least=0)
         replicates = count_option(options, "replicates", 1, limits.REPLICATES, "automaton")
-        limits.require_within(self.layout.cells, limits.OUTPUT_ROWS, "output rows", "time.step", "lengthen the step")
+        limits.require_within(
+            self.layout.cells, limits.OUTPUT_ROWS, tr("output rows"), "time.step", tr("lengthen the step")
+        )
         updates = self.clock.end * (self.grid.cells + _STEP_OVERHEAD)
         limits.require_within(
-            updates * replicates, limits.INDIVIDUAL_STEPS // 100, "cell updates", "automaton", "make it smaller"
+            updates * replicates, limits.INDIVIDUAL_STEPS // 100, tr("cell updates"), "automaton", tr("make it smaller")
         )
         seconds = _SECONDS_PER_UPDATE * updates
         self.replication = Replication(replicates, self.layout.width, 0, seconds, "automaton", self.warnings)
@@ -64,21 +67,21 @@ class Automaton:
     def _check_scenario(self, scenario: Scenario) -> None:
         options = scenario.automaton
         if scenario.HasField("model"):
-            raise ScenarioError(
-                "an automaton has a rule in place of a model; remove it, or use engine: lattice", "model"
-            )
+            problem = tr("an automaton has a rule in place of a model; remove it, or use engine: lattice")
+            raise ScenarioError(problem, "model")
         if not options.WhichOneof("rule"):
             rules = ", ".join(field.name for field in options.DESCRIPTOR.oneofs_by_name["rule"].fields)
-            raise ScenarioError(f"it has no rule; add one of {rules}", "automaton")
+            raise ScenarioError(tr("it has no rule; add one of {rules}", rules=rules), "automaton")
         for key, value in (("end", self.clock.end), ("step", self.clock.step)):
             if not value.is_integer():
-                raise ScenarioError(f"{value:g} is not a whole number of steps", f"time.{key}")
+                raise ScenarioError(tr("{value:g} is not a whole number of steps", value=value), f"time.{key}")
 
     def _check_start_map(self) -> None:
         start = self.grid.start
         if start.kind == "map" and start.cells.max() >= len(self.rule.states):
             legend = ", ".join(f"{number} {name}" for number, name in enumerate(self.rule.states))
-            raise ScenarioError(f"{start.cells.max()} is not a state; they are {legend}", "automaton.start.map")
+            problem = tr("{number} is not a state; they are {legend}", number=start.cells.max(), legend=legend)
+            raise ScenarioError(problem, "automaton.start.map")
 
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         """Runs and reduces one shard's replicates."""

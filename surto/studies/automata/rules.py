@@ -12,6 +12,7 @@ from surto.automata.forest_fire import ForestFire
 from surto.automata.mobile_sir import DEFAULT_TRAVEL_SETS, MobileSir, Pulse, TravelSets
 from surto.automata.rule import Rule
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.grid import Grid
 from surto.scenario.fuzzy import read_set
 from surto.scenario.schema import fields_by_key
@@ -61,9 +62,12 @@ def _read_parameters(rule: Any, grid: Grid, place: str) -> dict[str, float]:
         here = f"automaton.regions.{region.name}.parameters"
         for key, value in region.parameters.items():
             if key not in parameters:
-                raise ScenarioError(
-                    f"the rule has no number {quote(key)} for a region to set; {remedy(key, parameters)}", here
+                problem = tr(
+                    "the rule has no number {key} for a region to set; {advice}",
+                    key=quote(key),
+                    advice=remedy(key, parameters),
                 )
+                raise ScenarioError(problem, here)
             _check_parameter(key, value, here)
     return parameters
 
@@ -72,14 +76,15 @@ def _check_parameter(key: str, value: float, place: str) -> None:
     """All parameters but beta are probabilities."""
     if key == "beta":
         if not 0 <= value <= math.inf:
-            raise ScenarioError(f"{value:g} is negative", f"{place}.{key}")
+            raise ScenarioError(tr("{value:g} is negative", value=value), f"{place}.{key}")
     elif not 0 <= value <= 1:
-        raise ScenarioError(f"{value:g} is not a probability; use 0 to 1", f"{place}.{key}")
+        raise ScenarioError(tr("{value:g} is not a probability; use 0 to 1", value=value), f"{place}.{key}")
 
 
 def _required_count(message: Any, key: str, least: int, most: int, place: str) -> int:
     if not message.HasField(key):
-        raise ScenarioError(f"it is missing; give a whole number from {least} to {most:,}", f"{place}.{key}")
+        problem = tr("it is missing; give a whole number from {least} to {most:,}", least=least, most=most)
+        raise ScenarioError(problem, f"{place}.{key}")
     return count_option(message, key, least, most, place, least)
 
 
@@ -87,7 +92,7 @@ def _read_pulse(rule: messages.MobileSir, place: str) -> Pulse | None:
     if not rule.HasField("pulse"):
         return None
     if not rule.pulse.HasField("share"):
-        raise ScenarioError("it is missing; give the share of susceptibles to vaccinate", f"{place}.share")
+        raise ScenarioError(tr("it is missing; give the share of susceptibles to vaccinate"), f"{place}.share")
     _check_parameter("share", rule.pulse.share, place)
     return Pulse(_required_count(rule.pulse, "every", 1, _MAX_STEPS, place), rule.pulse.share)
 
@@ -96,15 +101,15 @@ def _read_travel_sets(rule: messages.MobileSir, place: str, warnings: list[str])
     """The default fuzzy sets with the scenario's in their place, or None for no travel."""
     if not rule.travel:
         if rule.travel_sets:
-            raise ScenarioError(
-                "it has no effect without travel: true; add that, or remove this", f"{place}.travel_sets"
-            )
+            problem = tr("it has no effect without travel: true; add that, or remove this")
+            raise ScenarioError(problem, f"{place}.travel_sets")
         return None
     if not rule.travel_sets:
-        warnings.append(
-            f"{place}.travel: the published membership functions are not available, so travel uses even triangles"
+        problem = tr(
+            "the published membership functions are not available, so travel uses even triangles"
             " (R0 on 0 to 5, P and L on 0 to 1); travel_sets replaces them"
         )
+        warnings.append(located(f"{place}.travel", problem))
     sets = {name: dict(terms) for name, terms in DEFAULT_TRAVEL_SETS.items()}
     for variable in rule.travel_sets:
         here = f"{place}.travel_sets.{variable.name}"
@@ -119,18 +124,20 @@ def _read_travel_sets(rule: messages.MobileSir, place: str, warnings: list[str])
 
 def _require_in_rule_base(name: str, known: list[str], place: str) -> None:
     if name not in known:
-        raise ScenarioError(f"the rule base has no {quote(name)}; {remedy(name, known)}", place)
+        problem = tr("the rule base has no {name}; {advice}", name=quote(name), advice=remedy(name, known))
+        raise ScenarioError(problem, place)
 
 
 def _read_forest_fire(rule: messages.ForestFire, parameters: dict[str, float], dimensions: int, place: str) -> Rule:
     if len(rule.wind) not in (0, dimensions):
-        raise ScenarioError(f"give a number for each of the grid's {dimensions} dimension(s)", f"{place}.wind")
+        problem = tr("give a number for each of the grid's {dimensions} dimension(s)", dimensions=dimensions)
+        raise ScenarioError(problem, f"{place}.wind")
     return ForestFire(parameters, np.array(rule.wind) if rule.wind else np.zeros(dimensions))
 
 
 def _read_elementary(rule: messages.Elementary, grid: Grid, place: str) -> Rule:
     if len(grid.size) != 1 or grid.radius != 1:
-        raise ScenarioError("an elementary rule needs one dimension and a radius of 1; or use totalistic", place)
+        raise ScenarioError(tr("an elementary rule needs one dimension and a radius of 1; or use totalistic"), place)
     return classics.elementary(_required_count(rule, "rule", 0, 255, place))
 
 
@@ -151,6 +158,9 @@ def _read_life(rule: messages.Life, neighbours: int, place: str) -> Rule:
         survival = {int(count) for count in re.findall(one_count, parsed[2])}
         if max(birth | survival, default=0) <= neighbours:
             return classics.life(birth, survival, neighbours)
-    raise ScenarioError(
-        f"{quote(rule.rule)} is not a rule for {neighbours} neighbours; write one such as B3/S23", place
+    problem = tr(
+        "{rule} is not a rule for {neighbours} neighbours; write one such as B3/S23",
+        rule=quote(rule.rule),
+        neighbours=neighbours,
     )
+    raise ScenarioError(problem, place)

@@ -7,6 +7,7 @@ import numpy as np
 from surto import limits
 from surto.arrays import Array, Floats
 from surto.frames import frame_rows, make_frame
+from surto.language.text import tr
 from surto.model.individuals import legend
 from surto.monitor import Monitor
 from surto.studies.network.drawing import can_draw
@@ -63,7 +64,7 @@ class Animator:
         model = self._simulation.model
         counts = states[:, [model.compartments.index(name) for name in self._legend[:-1]]]
         most_people = counts.sum(axis=1).max()
-        limits.require_within(most_people, limits.GRID_CELLS, "individuals", "simulate.show_grid")
+        limits.require_within(most_people, limits.GRID_CELLS, tr("individuals"), "simulate.show_grid")
         routes = [
             (self._legend.index(flow.source), self._legend.index(flow.target))
             for flow in model.flows

@@ -10,12 +10,26 @@ import numpy as np
 from surto import limits
 from surto.arrays import Floats, Table
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import tr
+from surto.model.groups import split
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
+from surto.studies.core.engines import engine_of
 from surto.studies.core.replication import Layout, Replication, Sampler
+from surto.studies.core.series import figure_names, figures
 from surto.studies.core.study import ShardOutput, count_option, refuse_options
-from surto.studies.simulate.compared_run import ComparedRun, CurveSampler
+from surto.studies.simulate.compared_run import ComparedRun, CurveSampler, differ_only_in_method
+from surto.studies.simulate.differences import (
+    TOLERANCE,
+    Outcomes,
+    chosen_figures,
+    difference_figures,
+    difference_table,
+    differences_of,
+    unfinished_runs,
+)
 from surto.studies.simulate.ensemble import Ensemble
+from surto.studies.simulate.infections import NEW_INFECTIONS
 from surto.v1 import compare_pb2
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.simulate_pb2 import Simulate
@@ -27,7 +41,8 @@ _Blocks = dict[str, Floats]
 class Compare:
     """The study that runs variants of a model together, and measures how far each is from the first.
 
-    A replicate's row has a block of the layout for each run, and then one for each later run less the first.
+    A replicate's row has a block of the layout for each run, and then one for each later run less the first. The
+    same blocks follow for the outcomes: the figures of every variable, reported or not, and the new infections.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -36,45 +51,47 @@ class Compare:
         self.names = [run.name for run in self.runs]
         self.warnings = [warning for run in self.runs for warning in run.study.warnings]
         first = self.runs[0].study
-        self.layout = Layout(first.clock, self._variables(options), first.model.counts)
+        shared = [name for name in first.variables if all(name in run.study.variables for run in self.runs)]
+        self.layout = Layout(first.clock, _reported_variables(options, shared), first.model.counts)
+        self._asked = list(options.variables)
+        self._overall = [name for name in shared if not split(name)[1]]
+        self._outcome_names = [*figure_names(self._overall, first.model.counts), NEW_INFECTIONS]
 
         ensembles = [run.study for run in self.runs if isinstance(run.study, Ensemble)]
         if not ensembles:
-            refuse_options(options, ["replicates"], "compare", "no run has chance in it")
+            refuse_options(options, ["replicates"], "compare", tr("no run has chance in it"))
         replicates = count_option(options, "replicates", 100 if ensembles else 1, limits.REPLICATES, "compare")
         blocks = 2 * len(self.runs) - 1
         rows = blocks * self.layout.cells
-        limits.require_within(rows, limits.OUTPUT_ROWS, "output rows", "time.step", "lengthen the step")
+        limits.require_within(rows, limits.OUTPUT_ROWS, tr("output rows"), "time.step", tr("lengthen the step"))
         memory = sum(study.recorded for study in ensembles)
         seconds = sum(study.seconds for study in ensembles) + 1e-6
-        width = blocks * self.layout.width
+        width = blocks * (self.layout.width + len(self._outcome_names))
         self.replication = Replication(replicates, width, memory, seconds, "compare", self.warnings)
         self.shards = self.replication.shards
 
-    def _variables(self, options: compare_pb2.Compare) -> list[str]:
-        """Those that are asked for, or else all that every run reports."""
-        candidates = self.runs[0].study.variables
-        shared = [name for name in candidates if all(name in run.study.variables for run in self.runs)]
-        for name in options.variables:
-            if name not in shared:
-                raise ScenarioError(f"not every run has {quote(name)}; {remedy(name, shared)}", "compare.variables")
-        return list(dict.fromkeys(options.variables)) or shared
-
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         """Runs and reduces one shard's replicates of every run."""
-        samplers = self._samplers(monitor)
+        variables = list(dict.fromkeys([*self.layout.variables, *self._overall]))
+        overall = [variables.index(name) for name in self._overall]
+        times = self.layout.clock.outputs()
+        samplers = self._samplers(variables, monitor)
 
         def rows(first: int, count: int) -> tuple[Floats, int]:
-            blocks = [self.layout.rows(sampler.curves(first, count)) for sampler in samplers]
-            differences = [block - blocks[0] for block in blocks[1:]]
-            return np.hstack(blocks + differences), 0
+            blocks = []
+            outcomes = []
+            for sampler in samplers:
+                curves, infections = sampler.curves(first, count)
+                blocks.append(self.layout.rows(curves[:, :, : len(self.layout.variables)]))
+                own = figures(curves[:, :, overall], times, self._overall, self.layout.counts)
+                outcomes.append(np.column_stack([own, infections]))
+            return np.hstack(_with_differences(blocks) + _with_differences(outcomes)), 0
 
         facts = {f"{i}_{key}": value for i, sampler in enumerate(samplers) for key, value in sampler.facts.items()}
         return self.replication.run(shard, Sampler(rows, facts), monitor)
 
-    def _samplers(self, monitor: Monitor) -> list[CurveSampler]:
+    def _samplers(self, variables: list[str], monitor: Monitor) -> list[CurveSampler]:
         """One for each run. Draws line up only on the same steps, so runs that choose their own take the shortest."""
-        variables = list(self.layout.variables)
         samplers = [run.sampler(variables, monitor) for run in self.runs]
         chosen_steps = {
             i: sampler.facts["dt"]
@@ -91,7 +108,8 @@ class Compare:
         """Gives each run's series and figures, and its residuals and distances from the first run."""
         statistics, facts = self.replication.merge(parts)
         count = len(self.runs)
-        blocks = {key: cells.reshape(-1, self.layout.width) for key, cells in statistics.items()}
+        end = (2 * count - 1) * self.layout.width
+        blocks = {key: cells[:end].reshape(-1, self.layout.width) for key, cells in statistics.items()}
         own = {key: cells[:count] for key, cells in blocks.items()}
         differences = {key: cells[count:] for key, cells in blocks.items()}
 
@@ -104,7 +122,39 @@ class Compare:
         summary: dict[str, Figure] = {"replicates": self.replication.replicates}
         for run, variable, rms in zip(distances["run"], distances["variable"], distances["rms"], strict=True):
             summary[f"residual.{run}.{variable}"] = rms
-        return ResultData(summary, tables, self._step_warnings(facts), self.runs[0].study.description)
+        outcomes = self._outcomes({key: cells[end:] for key, cells in statistics.items()})
+        answer = self._answer(outcomes)
+        biases = [value for key, value in facts.items() if key.endswith("_dt_bias")]
+        if biases:
+            summary["dt_bias"] = max(biases)
+        warnings = self._step_warnings(facts)
+        return ResultData(summary | answer.summary, tables | answer.tables, warnings, answer.provenance)
+
+    def _outcomes(self, statistics: dict[str, Floats]) -> Outcomes:
+        """The outcomes' statistics. They have no new infections unless every run counts them."""
+        are_counted = all(run.study.infections.sources for run in self.runs)
+        names = self._outcome_names if are_counted else self._outcome_names[:-1]
+        blocks = {key: cells.reshape(-1, len(self._outcome_names)) for key, cells in statistics.items()}
+        own = {key: cells[: len(self.runs)] for key, cells in blocks.items()}
+        paired = {key: cells[len(self.runs) :] for key, cells in blocks.items()}
+        is_random = [isinstance(run.study, Ensemble) for run in self.runs]
+        return Outcomes(self.names, names, own, paired, self.replication.replicates, is_random)
+
+    def _answer(self, outcomes: Outcomes) -> ResultData:
+        """The differences that matter, and what the findings need to know of the runs."""
+        first = self.runs[0].study
+        are_engines = differ_only_in_method(self.runs)
+        roles = outcomes.roles(first.description, first.labels)
+        chosen = chosen_figures(outcomes, roles, self._asked, are_engines)
+        rows = differences_of(outcomes, chosen, are_engines, first.clock.step)
+        summary: dict[str, Figure] = {"compares": "engines" if are_engines else "policies"}
+        if are_engines:
+            summary["tolerance"] = TOLERANCE
+        description = first.description | {
+            "engines": [engine_of(run.variant.simulate).name for run in self.runs],
+            "unfinished_runs": unfinished_runs(outcomes, roles.prevalence),
+        }
+        return ResultData(summary | difference_figures(rows), {"differences": difference_table(rows)}, [], description)
 
     def _series_tables(self, names: list[str], blocks: _Blocks) -> dict[str, Table]:
         """The series of each named block, one under another, with a column `run`."""
@@ -164,17 +214,30 @@ class Compare:
         return warnings
 
 
+def _reported_variables(options: compare_pb2.Compare, shared: list[str]) -> list[str]:
+    """Those that are asked for, or else all that every run has."""
+    for name in options.variables:
+        if name not in shared:
+            problem = tr("not every run has {name}; {advice}", name=quote(name), advice=remedy(name, shared))
+            raise ScenarioError(problem, "compare.variables")
+    return list(dict.fromkeys(options.variables)) or shared
+
+
+def _with_differences(blocks: list[Floats]) -> list[Floats]:
+    return blocks + [block - blocks[0] for block in blocks[1:]]
+
+
 def _read_runs(scenario: Scenario) -> list[ComparedRun]:
     options = scenario.compare
     by_engine = [compare_pb2.Variant(simulate=Simulate(engine=engine)) for engine in options.engines]
     variants = [*options.runs, *by_engine]
     if len(variants) < 2 or (options.runs and options.engines):
-        raise ScenarioError("list two or more under either runs or engines", "compare")
-    limits.require_within(len(variants), limits.VARIANTS, "runs", "compare.runs")
+        raise ScenarioError(tr("list two or more under either runs or engines"), "compare")
+    limits.require_within(len(variants), limits.VARIANTS, tr("runs"), "compare.runs")
     runs = [ComparedRun(scenario, variant, f"compare.runs[{i}]") for i, variant in enumerate(variants)]
     names = [run.name for run in runs]
     for run in runs:
         if names.count(run.name) > 1 or len(run.name) > limits.NAME_LENGTH or not run.name.isprintable():
-            problem = f"{quote(run.name)} is repeated or too long"
-            raise ScenarioError(f"{problem}; give each run a short name", f"{run.place}.name")
+            problem = tr("{name} is repeated or too long; give each run a short name", name=quote(run.name))
+            raise ScenarioError(problem, f"{run.place}.name")
     return runs

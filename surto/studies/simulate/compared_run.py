@@ -8,6 +8,7 @@ import numpy as np
 
 from surto.arrays import Floats
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.scenario.context import Variant
 from surto.studies.core.engines import engine_of
@@ -17,8 +18,10 @@ from surto.studies.simulate.factory import simulation_study
 from surto.studies.simulate.trajectory import Trajectory
 from surto.v1 import compare_pb2
 from surto.v1.scenario_pb2 import Scenario
+from surto.v1.simulate_pb2 import Simulate
 
 _REFUSED_OPTIONS = ("replicates", "variables", "sweep", "data", "observe", "outbreak_size", "show_grid", "frames")
+_NUMERICAL_OPTIONS = ("engine", "method", "dt", "rtol", "atol", "epsilon")
 _SHARED_MODEL_KEYS = ("preset", "stages", "groups")
 
 
@@ -26,8 +29,8 @@ _SHARED_MODEL_KEYS = ("preset", "stages", "groups")
 class CurveSampler:
     """The source of one run's curves."""
 
-    # From the first replicate's number and a count, to values by replicate, output and variable.
-    curves: Callable[[int, int], Floats]
+    # From the first replicate's number and a count, to values by replicate, output and variable, and new infections.
+    curves: Callable[[int, int], tuple[Floats, Floats]]
     # `dt` and `dt_bias`, if the run has a fixed step.
     facts: dict[str, float]
 
@@ -37,11 +40,12 @@ class ComparedRun:
 
     def __init__(self, scenario: Scenario, variant: compare_pb2.Variant, place: str) -> None:
         self.place = place
+        self.variant = variant
         self.name = variant.name or engine_of(variant.simulate).name
         self.scale = positive_option(variant, "scale", place) or 1.0
-        why = "one run of a comparison does not take this"
+        why = tr("one run of a comparison does not take this")
         refuse_options(variant.simulate, _REFUSED_OPTIONS, f"{place}.simulate", why)
-        why = "all runs share this with the scenario's model"
+        why = tr("all runs share this with the scenario's model")
         refuse_options(variant.model, _SHARED_MODEL_KEYS, f"{place}.model", why)
         alone = Scenario(
             model=scenario.model,
@@ -67,10 +71,10 @@ class ComparedRun:
             else:
                 unscaled = _replicates(self.study, monitor, dt)
 
-        def curves(first: int, count: int) -> Floats:
+        def curves(first: int, count: int) -> tuple[Floats, Floats]:
             with self._placing_errors():
-                scaled: Floats = unscaled.curves(first, count)[:, :, columns] / divisors
-            return scaled
+                values, infections = unscaled.curves(first, count)
+            return values[:, :, columns] / divisors, infections / self.scale
 
         return CurveSampler(curves, unscaled.facts)
 
@@ -84,12 +88,41 @@ class ComparedRun:
             raise ScenarioError(error.problem, place) from None
 
 
+def differ_only_in_method(runs: list[ComparedRun]) -> bool:
+    """Whether the runs are one model under different engines, steps or scales, and not different policies."""
+    variants = [run.variant for run in runs]
+    if any(variant.model != variants[0].model for variant in variants):
+        return False
+    # On one engine, options such as a lattice's regions or a network's first cases are policies too.
+    settings: dict[str, Simulate] = {}
+    for variant in variants:
+        own = Simulate()
+        own.CopyFrom(variant.simulate)
+        for key in _NUMERICAL_OPTIONS:
+            own.ClearField(key)
+        if settings.setdefault(engine_of(variant.simulate).name, own) != own:
+            return False
+    return True
+
+
 def _repeated_solution(study: Trajectory, monitor: Monitor) -> CurveSampler:
     output = study.run(0, Monitor.beside(monitor))
     facts = {"dt": study.options.dt, "dt_bias": float(output["bias"][0])} if study.options.dt else {}
-    return CurveSampler(lambda first, count: np.repeat(output["curves"], count, axis=0), facts)
+    infections = output["infections"]
+    if study.infections.sources and not study.infections.is_named:
+        infections = study.count_unnamed_infections(Monitor.beside(monitor))
+
+    def curves(first: int, count: int) -> tuple[Floats, Floats]:
+        return np.repeat(output["curves"], count, axis=0), np.repeat(infections, count)
+
+    return CurveSampler(curves, facts)
 
 
 def _replicates(study: Ensemble, monitor: Monitor, dt: float | None) -> CurveSampler:
     engine, facts = study.engine(monitor, dt)
-    return CurveSampler(lambda first, count: study.curves(engine.replicates(study.seed, first, count)), facts)
+
+    def curves(first: int, count: int) -> tuple[Floats, Floats]:
+        paths = engine.replicates(study.seed, first, count)
+        return study.curves(paths), study.infections.of(paths)
+
+    return CurveSampler(curves, facts)

@@ -6,6 +6,7 @@ from surto import limits
 from surto.arrays import Floats
 from surto.engines.options import FIXED_STEP, OdeOptions, StochasticOptions
 from surto.errors import ScenarioError
+from surto.language.text import joined, tr
 from surto.model.model import Model
 from surto.scenario.schema import given, word_of
 from surto.studies.core.engine_checks import require_honoured
@@ -23,11 +24,11 @@ def checked_engine(options: Simulate) -> EngineSpec:
         return engine
     key = min(foreign)
     if key in STOCHASTIC_OPTIONS:
-        owners = "the stochastic engines"
+        problem = tr("the engine {name} does not take this, which is for the stochastic engines", name=engine.name)
     else:
-        owners = " and ".join(other.name for other in ENGINES.values() if key in other.options)
-    problem = f"the engine {engine.name} does not take this, which is for {owners}"
-    raise ScenarioError(f"{problem}; remove it", f"simulate.{key}")
+        owners = joined(tr(" and "), [other.name for other in ENGINES.values() if key in other.options])
+        problem = tr("the engine {name} does not take this, which is for {owners}", name=engine.name, owners=owners)
+    raise ScenarioError(tr("{problem}; remove it", problem=problem), f"simulate.{key}")
 
 
 def ode_options(options: Simulate, end: float) -> OdeOptions:
@@ -37,15 +38,16 @@ def ode_options(options: Simulate, end: float) -> OdeOptions:
     rtol = positive_option(options, "rtol", "simulate")
     atol = positive_option(options, "atol", "simulate")
     if method not in FIXED_STEP:
-        why = f"the method {method} chooses its own steps, unlike euler and runge_kutta"
+        why = tr("the method {method} chooses its own steps, unlike euler and runge_kutta", method=method)
         refuse_options(options, ["dt"], "simulate", why)
         if rtol and not 1e-13 <= rtol <= 1e-2:
-            raise ScenarioError(f"{rtol:g} is outside the limits of 1e-13 to 0.01", "simulate.rtol")
+            raise ScenarioError(tr("{rtol:g} is outside the limits of 1e-13 to 0.01", rtol=rtol), "simulate.rtol")
         return OdeOptions(method, rtol or OdeOptions.rtol, atol)
-    refuse_options(options, ["rtol", "atol"], "simulate", f"the method {method} has a fixed step, and no tolerance")
+    why = tr("the method {method} has a fixed step, and no tolerance", method=method)
+    refuse_options(options, ["rtol", "atol"], "simulate", why)
     if dt is None:
-        raise ScenarioError(f"the method {method} needs a step; add dt, as in dt: 0.1", "simulate.dt")
-    limits.require_within(end / dt, limits.ODE_STEPS // 2, "steps", "simulate.dt", "lengthen it")
+        raise ScenarioError(tr("the method {method} needs a step; add dt, as in dt: 0.1", method=method), "simulate.dt")
+    limits.require_within(end / dt, limits.ODE_STEPS // 2, tr("steps"), "simulate.dt", tr("lengthen it"))
     return OdeOptions(method, dt=dt)
 
 
@@ -55,9 +57,9 @@ def stochastic_options(options: Simulate, model: Model, start: Floats, end: floa
     dt = positive_option(options, "dt", "simulate")
     epsilon = positive_option(options, "epsilon", "simulate") or StochasticOptions.epsilon
     if epsilon > 0.5:
-        raise ScenarioError(f"{epsilon:g} is over the limit of 0.5", "simulate.epsilon")
+        raise ScenarioError(tr("{epsilon:g} is over the limit of 0.5", epsilon=epsilon), "simulate.epsilon")
     if dt:
-        limits.require_within(end / dt, limits.STOPS // 2, "steps", "simulate.dt", "lengthen it")
+        limits.require_within(end / dt, limits.STOPS // 2, tr("steps"), "simulate.dt", tr("lengthen it"))
     meeting = word_of(options, "meeting") or StochasticOptions.meeting
     chosen = StochasticOptions(engine.name, epsilon, dt, meeting)
     require_honoured(chosen, model, start)

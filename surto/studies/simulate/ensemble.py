@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from surto.arrays import Floats
+from surto.arrays import Array, Floats
+from surto.language.text import located, tr
 from surto.model.groups import member
 from surto.model.individuals import legend
 from surto.model.model import Values
@@ -18,6 +19,7 @@ from surto.studies.core.series import coarse_grid_warning
 from surto.studies.core.study import ShardOutput
 from surto.studies.network.drawing import drawing
 from surto.studies.simulate.animation import Animator, is_network_drawn
+from surto.studies.simulate.large_outbreaks import DIED_OUT_COLUMN, INFECTIONS_COLUMN, outbreak_figures, outbreak_tables
 from surto.studies.simulate.stochastic_simulation import StochasticSimulation
 from surto.v1.scenario_pb2 import Scenario
 
@@ -37,8 +39,8 @@ _MISSED_PEAK_SHARE = 0.15
 class Ensemble(StochasticSimulation):
     """The study that runs replicates of a model, and reduces them to means and quantiles.
 
-    Each replicate gives one row: the columns of `layout`, then the peaks between outputs, and then whether it died
-    out early. `seconds` is the estimated time of one replicate.
+    Each replicate gives one row: the columns of `layout`, then the peaks between outputs, and then its new infections
+    and whether it was a large outbreak or died out early. `seconds` is the estimated time of one replicate.
     """
 
     def __init__(self, scenario: Scenario, variant: Variant | None = None) -> None:
@@ -107,40 +109,55 @@ class Ensemble(StochasticSimulation):
         peaks = paths.peaks[:, [self.model.variables.index(name) for name in self.followed]]
         infected = [paths.names.index(name) for name in self.model.infected]
         infected_at_end = paths.states[:, -1, infected].sum(axis=1)
-        died_out = (infected_at_end == 0) & (paths.new_infections() < self.outbreak_size)
-        return np.hstack([self.layout.rows(self.curves(paths)), peaks, died_out[:, None]])
+        is_large = paths.new_infections() >= self.outbreak_size
+        died_out = (infected_at_end == 0) & ~is_large
+        ending = np.column_stack([self.infections.of(paths), is_large, died_out])
+        return np.hstack([self.layout.rows(self.curves(paths)), peaks, ending])
 
     def step_warnings(self, facts: dict[str, float], place: str = "simulate") -> list[str]:
         """A warning if the step, as `engine` reported it, biases the result by more than 1%."""
         bias = facts.get("dt_bias", 0)
         if bias <= _TOLERATED_BIAS:
             return []
-        size = f"by about {bias:.1%}" if bias < 1 else "badly"
-        if self.options.dt:
-            advice = "shorten it, or leave it out to have one chosen"
+        dt = facts["dt"]
+        if bias < 1:
+            problem = tr("a step of {dt:g} biases peaks or final values by about {bias:.1%}", dt=dt, bias=bias)
         else:
-            advice = "no shorter one is within the limits"
-        return [f"{place}.dt: a step of {facts['dt']:g} biases peaks or final values {size}; {advice}"]
+            problem = tr("a step of {dt:g} biases peaks or final values badly", dt=dt)
+        if self.options.dt:
+            advice = tr("shorten it, or leave it out to have one chosen")
+        else:
+            advice = tr("no shorter one is within the limits")
+        return [located(f"{place}.dt", problem + "; " + advice)]
 
     def merge(self, parts: Iterable[ShardOutput], monitor: Monitor) -> ResultData:
         """Combines the shards into the ensemble's series and figures."""
-        statistics, facts = self.replication.merge(parts)
+        samples: list[Array] = []
+
+        def keep_sample(part: ShardOutput) -> ShardOutput:
+            samples.append(part["sample"])
+            return part
+
+        statistics, facts = self.replication.merge(map(keep_sample, parts))
         reduced = self.layout.result(statistics, self.regions)
         means = statistics["value"]
 
         summary: dict[str, Figure] = {"replicates": self.replicates, **facts}
         if self.model.infected:
-            summary["early_die_out"] = means[-1]
+            summary["early_die_out"] = means[DIED_OUT_COLUMN]
             summary["outbreak_size"] = self.outbreak_size
         summary |= reduced.summary
 
         tables = reduced.tables | self.extra_tables
+        if self.infections.sources:
+            summary |= outbreak_figures(statistics, self.replicates)
+            tables |= outbreak_tables(samples, self.layout)
         if is_network_drawn(self):
             assert self.contacts and self.options.graph
             tables |= drawing(self.options.graph(), self.contacts.names)
 
         on_outputs = np.array([reduced.summary[f"peak.{name}"] for name in self.followed], float)
-        between_outputs = means[self.layout.width : -1]
+        between_outputs = means[self.layout.width : INFECTIONS_COLUMN]
         warnings = self.step_warnings(facts)
         warnings += coarse_grid_warning(self.followed, on_outputs, between_outputs, _MISSED_PEAK_SHARE, 1.0)
         return ResultData(summary, tables, warnings, self.description)

@@ -6,6 +6,7 @@ import numpy as np
 
 from surto.arrays import Floats
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.grid import Grid
 from surto.model.individuals import legend
 from surto.model.model import Model
@@ -26,8 +27,8 @@ def read_grid(options: Simulate, model: Model, start: Floats) -> Grid:
     size = options.size or _smallest_square(people, word_of(options, "cell_shape"))
     grid = read_lattice(options, size, len(legend(model)), "random", "simulate")
     if people > grid.cells:
-        problem = f"{people:,.0f} individuals do not fit in {grid.cells:,} cells"
-        raise ScenarioError(f"{problem}; enlarge it", "simulate.size")
+        problem = tr("{people:,.0f} individuals do not fit in {cells:,} cells", people=people, cells=grid.cells)
+        raise ScenarioError(tr("{problem}; enlarge it", problem=problem), "simulate.size")
     if grid.start.kind == "map":
         _require_map_agrees(grid, model, counts)
     else:
@@ -65,17 +66,18 @@ def _require_map_agrees(grid: Grid, model: Model, counts: dict[str, float]) -> N
     totals = np.bincount(grid.start.cells, minlength=len(counts)).tolist()
     drawn = dict(zip(legend(model)[:-1], totals, strict=False))
     if drawn != counts:
-        raise ScenarioError(f"it has {drawn}, unlike model.compartments; make them agree", "simulate.start.map")
+        problem = tr("it has {drawn}, unlike model.compartments; make them agree", drawn=drawn)
+        raise ScenarioError(problem, "simulate.start.map")
 
 
 def _require_start_holds(grid: Grid, cases: float, is_given: bool) -> None:
     start = grid.start
     if start.kind == "share" or (is_given and not cases):
-        problem = "it places the model's first cases; give their number under model.compartments"
+        problem = tr("it places the model's first cases; give their number under model.compartments")
         raise ScenarioError(problem, "simulate.start")
     room = grid.cells
     if start.region:
         room = math.prod(side.stop - side.start for side in grid.regions[start.region - 1].box)
     if cases > room or (start.kind == "cells" and len(start.cells) != cases):
-        problem = f"it must have room for the model's {cases:,.0f} first cases, and list no more"
+        problem = tr("it must have room for the model's {cases:,.0f} first cases, and list no more", cases=cases)
         raise ScenarioError(problem, "simulate.start")

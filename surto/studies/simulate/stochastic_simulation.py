@@ -8,6 +8,7 @@ import numpy as np
 from surto import limits
 from surto.engines.options import NetworkOptions
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.model.individuals import expected_jumps, integer_start
 from surto.model.validity import check_values, refuse_equality
 from surto.model.variants import with_mean_traits
@@ -72,7 +73,7 @@ class StochasticSimulation(Simulation):
         jumps = expected_jumps(with_mean_traits(self.model), self.values, self.start, self.clock.end)
         updates = self._updates() if self.spec.has_individuals else 0.0
         total = updates * self.replicates
-        limits.require_within(total, limits.INDIVIDUAL_STEPS, "individual steps", "simulate", "make it smaller")
+        limits.require_within(total, limits.INDIVIDUAL_STEPS, tr("individual steps"), "simulate", tr("make it smaller"))
         return Workload(len(self.model.flows), self.recorded, jumps, updates, bool(self.model.states))
 
     def _updates(self) -> float:
@@ -94,12 +95,13 @@ class StochasticSimulation(Simulation):
 
     def _require_crowd_fits(self) -> None:
         compartments = len(self.model.compartments)
-        limits.require_within(compartments, limits.INDIVIDUAL_COMPARTMENTS, "compartments", "simulate.show_grid")
-        limits.require_within(self.people, limits.GRID_CELLS, "individuals", "simulate.show_grid")
+        limits.require_within(compartments, limits.INDIVIDUAL_COMPARTMENTS, tr("compartments"), "simulate.show_grid")
+        limits.require_within(self.people, limits.GRID_CELLS, tr("individuals"), "simulate.show_grid")
 
     def _outbreak_size(self, given: float | None) -> float:
         if given and not self.model.infected:
-            advice = 'mark a flow with "by" or "infection", or list model.infected'
-            raise ScenarioError(f"the model has no infection to die out; {advice}", "simulate.outbreak_size")
+            advice = tr('mark a flow with "by" or "infection", or list model.infected')
+            problem = tr("the model has no infection to die out; {advice}", advice=advice)
+            raise ScenarioError(problem, "simulate.outbreak_size")
         # In a critical epidemic, the largest outbreaks are of the order of the population to the power 2/3.
         return given or float(np.ceil(self.people ** (2 / 3) - 1e-9))

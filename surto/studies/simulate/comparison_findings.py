@@ -1,0 +1,182 @@
+"""The findings of `compare`, and its table of differences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from surto.language.formats import listed, number
+from surto.language.text import Text, joined, tr
+from surto.result_data import ResultData
+from surto.studies.core.findings import AnswerTable, Findings, Headline
+from surto.studies.simulate.caveats import FEW_RUNS, what_is_counted, with_numerical_caveat
+from surto.studies.simulate.contrasts import Contrasts, bracketed, quoted
+from surto.studies.simulate.differences import Difference
+from surto.studies.simulate.engine_findings import engine_findings
+from surto.studies.simulate.infections import NEW_INFECTIONS
+
+_MAX_CLAUSES = 4
+_VERDICTS = {
+    "lower": tr("lower"),
+    "higher": tr("higher"),
+    "same": tr("the same"),
+    "unclear": tr("not clear"),
+    "agrees": tr("agrees"),
+    "differs": tr("differs"),
+}
+
+
+def comparison_findings(result: ResultData) -> Findings:
+    """For policies, what the best one changes against the first run. For engines, whether they agree."""
+    contrasts = Contrasts(result)
+    if contrasts.are_engines:
+        return engine_findings(result, contrasts)
+    focus = _focus(contrasts)
+    first, *others = contrasts.of_run(focus.run)
+    if contrasts.is_random and result.summary["replicates"] == 1:
+        answer = [tr("One random run of each policy cannot tell its effect from chance.")]
+    else:
+        answer = [_first_sentence(contrasts, first, focus)]
+        if others:
+            clauses = listed(map(contrasts.clause, others[:_MAX_CLAUSES]))
+            answer.append(tr("With {run}, {clauses}.", run=quoted(focus.run), clauses=clauses))
+    caveat = _caveat(result, contrasts, focus)
+    findings = Findings(list(answer), caveat, _headlines(contrasts, focus), what_is_counted(result))
+    return with_numerical_caveat(findings, result)
+
+
+def _focus(contrasts: Contrasts) -> Difference:
+    """The difference to speak of: the largest clear fall in the most important figure that has one, or else rise."""
+    for verdict in ("lower", "higher"):
+        for figure in contrasts.figures:
+            clear = [row for row in contrasts.of_figure(figure) if row.verdict == verdict]
+            if clear:
+                return max(clear, key=lambda row: abs(row.difference))
+    return min(contrasts.of_figure(contrasts.figures[0]), key=lambda row: np.nan_to_num(row.difference))
+
+
+def _interval(contrasts: Contrasts, bounds: str) -> str:
+    """An interval, with what it is of."""
+    if not bounds:
+        return ""
+    if contrasts.is_fitted:
+        return tr("95% interval with the fit's uncertainty: {range}", range=bounds)
+    return tr("95% interval of the mean: {range}", range=bounds)
+
+
+def _first_sentence(contrasts: Contrasts, row: Difference, focus: Difference) -> Text:
+    names = {"run": quoted(row.run), "first": quoted(contrasts.first)}
+    subject = contrasts.amounts.subject(row.figure)
+    if row.verdict == "same":
+        return tr("Between {run} and {first}, there is no difference in {subject}.", subject=subject, **names)
+    if row.verdict == "unclear":
+        change = contrasts.signed(row.figure, row.difference)
+        change += bracketed(_interval(contrasts, contrasts.signed_range(row)))
+        return tr(
+            "The runs show no clear difference between {run} and {first}: {subject} changes by {change}.",
+            subject=subject,
+            change=change,
+            **names,
+        )
+    interval = bracketed(_interval(contrasts, contrasts.size_range(row)))
+    if row.figure != NEW_INFECTIONS:
+        amount = contrasts.amounts.with_unit(row.figure, abs(row.difference)) + interval
+        if row.verdict == "lower":
+            return tr(
+                "Compared with {first}, {run} lowers {subject} by {amount}.", subject=subject, amount=amount, **names
+            )
+        return tr("Compared with {first}, {run} raises {subject} by {amount}.", subject=subject, amount=amount, **names)
+    count = contrasts.amounts.infections(abs(row.difference)) + interval
+    if row.verdict == "higher":
+        return tr("Compared with {first}, {run} adds {count}.", count=count, **names)
+    if row is focus and len(contrasts.of_figure(row.figure)) > 1:
+        return tr("Compared with {first}, {run} averts {count}, the most of any policy.", count=count, **names)
+    return tr("Compared with {first}, {run} averts {count}.", count=count, **names)
+
+
+def _caveat(result: ResultData, contrasts: Contrasts, focus: Difference) -> Text:
+    replicates: Any = result.summary["replicates"]
+    if contrasts.is_random and replicates == 1:
+        return tr("There is only one replicate, and so no interval; raise replicates.")
+    if len(set(result.provenance["engines"])) > 1:
+        return tr("The runs also use different engines, so part of a difference may not come from the policy.")
+    unfinished = [run for run in (focus.run, contrasts.first) if run in result.provenance["unfinished_runs"]]
+    if unfinished:
+        return tr(
+            "The infection is still circulating at the end of {runs}, so a longer run could change the differences.",
+            runs=listed(map(quoted, unfinished)),
+        )
+    if contrasts.is_random and replicates < FEW_RUNS:
+        return tr("With only {runs} replicates, the intervals are rough; raise replicates.", runs=number(replicates))
+    others = [row for row in contrasts.of_figure(focus.figure) if row is not focus]
+    rivals = [row.run for row in others if row.ci_low <= focus.ci_high]
+    if focus.verdict == "lower" and rivals:
+        return tr("The result for {runs} is too close to rule out that it is as good.", runs=quoted(rivals[0]))
+    if focus.verdict == "unclear":
+        return tr("No clear difference does not mean none, and more replicates would narrow the interval.")
+    if contrasts.is_random:
+        return tr(
+            "The intervals are of the average effect, if the model is right; in a single outbreak it can be much"
+            " larger or smaller."
+        )
+    if contrasts.is_fitted:
+        return tr("The ranges cover the fit's uncertainty, but not random variation or faults in the model itself.")
+    return tr(
+        "These figures have no range: they take the parameters to be exactly right, and leave out random variation."
+    )
+
+
+def _headline(contrasts: Contrasts, row: Difference) -> Headline:
+    run = quoted(row.run)
+    if row.figure == NEW_INFECTIONS and row.verdict == "lower":
+        averted = contrasts.amounts.with_unit(row.figure, -row.difference)
+        detail = _interval(contrasts, contrasts.size_range(row)) or contrasts.relative(row)
+        return Headline(tr("Infections averted by {run}", run=run), averted, detail)
+    label = tr("{figure}: change with {run}", figure=contrasts.amounts.title(row.figure), run=run)
+    if row.verdict == "same":
+        return Headline(label, number(0))
+    detail = _interval(contrasts, contrasts.signed_range(row))
+    if row.verdict == "unclear":
+        return Headline(label, tr("not clear"), detail)
+    return Headline(label, contrasts.signed(row.figure, row.difference), detail or contrasts.relative(row))
+
+
+def _headlines(contrasts: Contrasts, focus: Difference) -> list[Headline]:
+    """The run's own differences, and then other runs' and the figure itself, as there is room."""
+    own = contrasts.of_run(focus.run)
+    others = [row for row in contrasts.of_figure(own[0].figure) if row.run != focus.run]
+    headlines = [_headline(contrasts, row) for row in [*own, *others][:4]]
+    for run, value in ((contrasts.first, own[0].baseline), (focus.run, own[0].value)):
+        label = tr("{figure}, with {run}", figure=contrasts.amounts.title(own[0].figure), run=quoted(run))
+        detail = tr("mean of the runs") if contrasts.is_random else ""
+        headlines.append(Headline(label, contrasts.amounts.with_unit(own[0].figure, value), detail))
+    return headlines[:4]
+
+
+def comparison_tables(result: ResultData) -> Iterator[AnswerTable]:
+    """The table of each later run's figures, and of their differences from the first run's."""
+    if "differences" not in result.tables:
+        return
+    contrasts = Contrasts(result)
+    rows: list[list[str]] = []
+    for figure in contrasts.figures:
+        differences = contrasts.of_figure(figure)
+        title = contrasts.amounts.title(figure)
+        for row in differences:
+            change = number(0) if row.verdict == "same" else contrasts.signed(figure, row.difference)
+            values = joined(" → ", [contrasts.amounts.number(figure, each) for each in (row.baseline, row.value)])
+            rows.append(
+                [title, row.run, values, change + bracketed(contrasts.signed_range(row)), _VERDICTS[row.verdict]]
+            )
+    header = [tr("Outcome"), tr("Run"), tr("Value"), tr("Difference"), tr("Verdict")]
+    title = tr("Differences from {first}", first=quoted(contrasts.first))
+    yield AnswerTable(title, list(header), rows, interval_note(contrasts))
+
+
+def interval_note(contrasts: Contrasts) -> str:
+    """What the intervals of a table or a chart are."""
+    if contrasts.is_fitted:
+        return tr("The 95% intervals include the fit's uncertainty.")
+    if contrasts.is_random:
+        return tr("The 95% intervals are of the mean difference between paired replicates, not of single outbreaks.")
+    return ""

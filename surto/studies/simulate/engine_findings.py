@@ -1,0 +1,89 @@
+"""The findings of a comparison of engines, steps or scales."""
+
+from typing import Any
+
+import numpy as np
+
+from surto.language.formats import capitalised, listed, number, percent
+from surto.language.text import Text, joined, tr, tr_plural
+from surto.result_data import ResultData
+from surto.studies.core.findings import Findings, Headline
+from surto.studies.simulate.caveats import FEW_RUNS, what_is_counted
+from surto.studies.simulate.contrasts import Contrasts, bracketed, quoted
+from surto.studies.simulate.differences import TOLERANCE, Difference
+
+# From the best to the worst.
+_VERDICTS = ("agrees", "unclear", "differs")
+_TOLERATED_BIAS = 0.01
+
+
+def engine_findings(result: ResultData, contrasts: Contrasts) -> Findings:
+    """Which runs agree with the first, and the largest difference."""
+    runs = list(dict.fromkeys(row.run for row in contrasts.rows))
+    verdicts = {run: max((row.verdict for row in contrasts.of_run(run)), key=_VERDICTS.index) for run in runs}
+    worst = max(contrasts.rows, key=_gravity)
+    answer = [_verdict_sentence(contrasts, verdicts), _worst_sentence(contrasts, worst)]
+    headlines = [_headline(contrasts, max(contrasts.of_run(run), key=_gravity)) for run in runs[:3]]
+    tolerance = Headline(tr("Agreement means a difference within"), percent(TOLERANCE))
+    headlines.append(tolerance)
+    if len(headlines) < 4:
+        headlines.append(Headline(tr("Replicates"), number(result.summary["replicates"])))
+    caveat = _caveat(result.summary, contrasts, list(verdicts.values()))
+    return Findings(list(answer), caveat, headlines, what_is_counted(result))
+
+
+def _gravity(row: Difference) -> tuple[int, float]:
+    return _VERDICTS.index(row.verdict), abs(float(np.nan_to_num(row.relative)))
+
+
+def _verdict_sentence(contrasts: Contrasts, verdicts: dict[str, str]) -> Text:
+    agreeing, unclear, differing = ([run for run in verdicts if verdicts[run] == each] for each in _VERDICTS)
+    clauses = []
+    if differing:
+        names = listed(map(quoted, differing))
+        clauses.append(tr_plural("{runs} does not agree", "{runs} do not agree", len(differing), runs=names))
+    if agreeing:
+        names = listed(map(quoted, agreeing))
+        clauses.append(tr_plural("{runs} agrees", "{runs} agree", len(agreeing), runs=names))
+    if unclear:
+        clauses.append(tr("the replicates cannot settle it for {runs}", runs=listed(map(quoted, unclear))))
+    return tr(
+        "Compared with {first}, to within {tolerance} on the main outcomes, {clauses}.",
+        first=quoted(contrasts.first),
+        tolerance=percent(TOLERANCE),
+        clauses=joined("; ", clauses),
+    )
+
+
+def _worst_sentence(contrasts: Contrasts, row: Difference) -> Text:
+    bounds = contrasts.signed_range(row)
+    interval = tr("95% interval of the mean difference: {range}", range=bounds) if bounds else ""
+    return tr(
+        "The main difference is in {run}, where {subject} is {value} against {baseline}.",
+        run=quoted(row.run),
+        subject=contrasts.amounts.subject(row.figure),
+        value=contrasts.amounts.with_unit(row.figure, row.value),
+        baseline=contrasts.amounts.with_unit(row.figure, row.baseline) + bracketed(interval),
+    )
+
+
+def _headline(contrasts: Contrasts, row: Difference) -> Headline:
+    """A run's verdict, with the difference that decides it."""
+    words = {"agrees": tr("agrees"), "unclear": tr("not clear"), "differs": tr("differs")}
+    change = contrasts.relative(row) if row.baseline else contrasts.signed(row.figure, row.difference)
+    return Headline(row.run, capitalised(words[row.verdict]), contrasts.amounts.title(row.figure) + ": " + change)
+
+
+def _caveat(summary: dict[str, Any], contrasts: Contrasts, verdicts: list[str]) -> Text:
+    if contrasts.is_random and summary["replicates"] == 1:
+        return tr("There is only one replicate, and so no interval; raise replicates.")
+    if summary.get("dt_bias", 0) is None or summary.get("dt_bias", 0) > _TOLERATED_BIAS:
+        return tr("At least one run has a step that is long enough to bias it, as the warnings say.")
+    if contrasts.is_random and summary["replicates"] < FEW_RUNS:
+        runs = number(summary["replicates"])
+        return tr("With only {runs} replicates, the intervals are rough; raise replicates.", runs=runs)
+    if contrasts.is_random and set(verdicts) != {"agrees"}:
+        return tr(
+            "A difference need not be an error: engines mix people in different ways, and random runs can die out early."
+        )
+    return tr("Agreement between engines checks the computation, and not whether the model is right.")
