@@ -30,7 +30,8 @@ class Labels:
     """
 
     def __init__(self, result: ResultData, built_in: dict[str, Label] | None = None) -> None:
-        self._labels = (built_in or {}) | read_labels(result.provenance.get("scenario", {}).get("model", {}))
+        self._built_in = built_in or {}
+        self._labels = self._built_in | read_labels(result.provenance.get("scenario", {}).get("model", {}))
         self._summary = result.summary
 
     def _label_of(self, name: str) -> Label:
@@ -52,6 +53,8 @@ class Labels:
         """The label with the name that the tables use, for a legend or a sentence: "Ward beds (W)"."""
         if not self.has_label(name):
             return as_text(name)
+        if name in self._built_in:
+            return self.label(name)
         return self.label(name) + f" ({name})"
 
     def unit(self, name: str) -> str:

@@ -59,7 +59,9 @@ def series_charts(result: ResultData, labels: Labels | None = None) -> Iterator[
     # A result that a program put together does not say what its variables are.
     panels = _panels(roles, curves.is_ensemble) if "variables" in result.provenance else []
     panels = [names for names in panels if not set(names) <= set(observed)]
-    charts += [curves.chart(names) for names in panels[:_MAX_CHARTS]]
+    for names in panels[:_MAX_CHARTS]:
+        is_other_stage = names[0] in roles.infected and names[0] not in (roles.prevalence, *roles.beds)
+        charts.append(replace(curves.chart(names), is_diagnostic=is_other_stage))
     compartments = roles.of_kind("compartment")
     if compartments:
         # With no infection, the compartments are the result.

@@ -49,5 +49,5 @@ def _caveat(result: ResultData, course: Course, name: str) -> Text:
     if course.shape(name) == "rising":
         return tr("The run ends while a curve is still rising, so its peak is yet to come; extend time.end.")
     if replicates < FEW_RUNS:
-        return tr("The ranges rest on too few runs ({runs}), so the true ones are wider.", runs=number(replicates))
+        return tr("The ranges rest on too few runs ({runs}), and are probably too narrow.", runs=number(replicates))
     return tr("A grid is a sketch of who meets whom, so these counts show a pattern and are not a forecast.")

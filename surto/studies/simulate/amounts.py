@@ -13,8 +13,9 @@ from surto.studies.simulate.infections import NEW_INFECTIONS
 
 # A smaller population is taken to be in shares or in other units, where fractions have a meaning.
 _SMALLEST_HEADCOUNT = 10
-# A scale at which `rounded` gives whole numbers.
+# The scales at which `rounded` gives whole numbers and tenths.
 _WHOLE = 100
+_TENTHS = 10
 
 
 class Amounts:
@@ -36,14 +37,14 @@ class Amounts:
     def number(self, figure: str, value: Any) -> Text:
         """A figure's value with no unit."""
         kind, _, name = figure.partition(".")
-        if kind == "peak_time" or not self._is_headcount(name):
-            return rounded(value)
-        if self._is_whole:
+        if kind == "peak_time":
+            return rounded(value, scale=min(self.times[-1], _TENTHS))
+        if self._is_whole and self._is_headcount(name):
             return rounded(value, scale=_WHOLE)
         is_share = self._is_in_shares and (not self.labels.unit(name) or counts_people(self.labels.unit(name)))
         if is_share and self._kinds.get(name) == "compartment" and not is_missing(value):
             return percent(value, decimals=1)
-        return rounded(value)
+        return self.labels.amount(name, value)
 
     def with_unit(self, figure: str, value: Any) -> Text:
         """A figure's value with its unit, if it has one that suits."""

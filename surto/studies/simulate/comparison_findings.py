@@ -55,6 +55,12 @@ def _focus(contrasts: Contrasts) -> Difference:
     return min(contrasts.of_figure(contrasts.figures[0]), key=lambda row: np.nan_to_num(row.difference))
 
 
+def _rivals(contrasts: Contrasts, focus: Difference) -> list[str]:
+    """The other runs whose intervals reach that of the best, closest first."""
+    others = [row for row in contrasts.of_figure(focus.figure) if row is not focus and row.ci_low <= focus.ci_high]
+    return [row.run for row in sorted(others, key=lambda row: row.difference)]
+
+
 def _interval(contrasts: Contrasts, bounds: str) -> str:
     """An interval, with what it is of."""
     if not bounds:
@@ -89,7 +95,7 @@ def _first_sentence(contrasts: Contrasts, row: Difference, focus: Difference) ->
     count = contrasts.amounts.infections(abs(row.difference)) + interval
     if row.verdict == "higher":
         return tr("Compared with {first}, {run} adds {count}.", count=count, **names)
-    if row is focus and len(contrasts.of_figure(row.figure)) > 1:
+    if row is focus and len(contrasts.of_figure(row.figure)) > 1 and not _rivals(contrasts, focus):
         return tr("Compared with {first}, {run} averts {count}, the most of any policy.", count=count, **names)
     return tr("Compared with {first}, {run} averts {count}.", count=count, **names)
 
@@ -108,10 +114,9 @@ def _caveat(result: ResultData, contrasts: Contrasts, focus: Difference) -> Text
         )
     if contrasts.is_random and replicates < FEW_RUNS:
         return tr("With only {runs} replicates, the intervals are rough; raise replicates.", runs=number(replicates))
-    others = [row for row in contrasts.of_figure(focus.figure) if row is not focus]
-    rivals = [row.run for row in others if row.ci_low <= focus.ci_high]
+    rivals = _rivals(contrasts, focus)
     if focus.verdict == "lower" and rivals:
-        return tr("The result for {runs} is too close to rule out that it is as good.", runs=quoted(rivals[0]))
+        return tr("The result for {run} is so close that it may be just as good.", run=quoted(rivals[0]))
     if focus.verdict == "unclear":
         return tr("No clear difference does not mean none, and more replicates would narrow the interval.")
     if contrasts.is_random:

@@ -50,6 +50,11 @@ class Course:
         value = self._figures.get(f"{figure}.{quantile}" if self.has_ranges else figure)
         return None if is_missing(value) else value
 
+    def _time(self, figure: str, quantile: str = "q50") -> float | None:
+        """A time that is whole if the outputs' times are, since a quantile can fall between two."""
+        time: float | None = self.value(figure, quantile)
+        return round(time) if time is not None and not np.any(self.amounts.times % 1) else time
+
     def curve(self, name: str) -> Table:
         """A variable's rows."""
         return rows_of(self._series, self._series["variable"] == name)
@@ -102,7 +107,7 @@ class Course:
             return tr("the curve of {name} levels off at {final}", name=label, final=final)
         if shape == "rising":
             return tr("the curve of {name} is still rising at the end, when it is at {final}", name=label, final=final)
-        when = self.calendar.on(self.value(f"peak_time.{name}"))
+        when = self.calendar.on(self._time(f"peak_time.{name}"))
         if self.has_ranges:
             return tr("the peak in {name} is {peak}, typically {when}", name=label, peak=peak, when=when)
         return tr("the peak in {name} is {peak}, {when}", name=label, peak=peak, when=when)
@@ -112,17 +117,17 @@ class Course:
         kind, _, name = figure.partition(".")
         value = self.amounts.with_unit(figure, self.value(figure))
         if kind == "peak_time":
-            first = self.calendar.when(self.value(figure, "q025"))
-            last = self.calendar.when(self.value(figure, "q975"))
+            first = self.calendar.when(self._time(figure, "q025"))
+            last = self.calendar.when(self._time(figure, "q975"))
             detail = "" if first == last else tr("95% range {range}", range=span(first, last))
-            return Headline(tr("Time of the peak"), self.calendar.when(self.value(figure)), detail)
+            return Headline(tr("Time of the peak"), self.calendar.when(self._time(figure)), detail)
         if kind == "peak" and self.shape(name) == "rising":
             return replace(self.headline(f"final.{name}"), detail=tr("still rising"))
         when = self.calendar.by(self.end)
         if kind == "final":
             when = self.calendar.on(self.end)
         elif kind == "peak":
-            when = self.calendar.on(self.value(f"peak_time.{name}"))
+            when = self.calendar.on(self._time(f"peak_time.{name}"))
         return Headline(self.amounts.title(figure), value, self.range(figure) or when)
 
     def headlines(self, figures: list[str], count: int = 4) -> list[Headline]:

@@ -69,7 +69,9 @@ def chosen_figures(outcomes: Outcomes, roles: Roles, asked: Sequence[str], are_e
     chosen += [_telling_figure(outcomes, name) for name in others[:_MAX_OTHERS]]
     if are_engines and roles.prevalence and _has_clear_peak(outcomes, roles.prevalence):
         chosen.append(f"peak_time.{roles.prevalence}")
-    return list(dict.fromkeys(chosen))
+    # A preset has deaths even where their rate is zero.
+    occurring = [figure for figure in chosen if outcomes.own["value"][:, outcomes.figures.index(figure)].any()]
+    return list(dict.fromkeys(occurring or chosen))
 
 
 def _has_clear_peak(outcomes: Outcomes, name: str) -> bool:

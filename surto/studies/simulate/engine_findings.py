@@ -83,7 +83,5 @@ def _caveat(summary: dict[str, Any], contrasts: Contrasts, verdicts: list[str]) 
         runs = number(summary["replicates"])
         return tr("With only {runs} replicates, the intervals are rough; raise replicates.", runs=runs)
     if contrasts.is_random and set(verdicts) != {"agrees"}:
-        return tr(
-            "A difference need not be an error: engines mix people in different ways, and random runs can die out early."
-        )
+        return tr("A difference need not be an error: engines differ in who meets whom, and random runs can die out.")
     return tr("Agreement between engines checks the computation, and not whether the model is right.")

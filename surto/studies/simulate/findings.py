@@ -133,7 +133,7 @@ def _probability(summary: dict[str, Any]) -> Text:
 
 
 def _probability_headline(summary: dict[str, Any]) -> Headline:
-    detail = tr("with {size} infections or more", size=number(summary["outbreak_size"]))
+    detail = tr("large means {size} infections or more", size=number(summary["outbreak_size"]))
     return Headline(tr("Probability of a large outbreak"), _probability(summary), detail)
 
 
@@ -160,7 +160,7 @@ def _caveat(result: ResultData, course: Course) -> Text:
         return tr("The run ends while a curve is still rising, so its peak is yet to come; extend time.end.")
     runs = summary["large_outbreak.runs"] if course.is_conditional else summary.get("replicates", FEW_RUNS)
     if runs < FEW_RUNS:
-        return tr("The ranges rest on too few runs ({runs}), so the true ones are wider.", runs=number(runs))
+        return tr("The ranges rest on too few runs ({runs}), and are probably too narrow.", runs=number(runs))
     if roles.prevalence and course.is_unfinished(roles.prevalence):
         return tr("The infection is still circulating at the end, so more cases will follow those counted here.")
     if "draws" in summary and "replicates" in summary:
