@@ -9,6 +9,8 @@ from surto.studies.forecast.bed_charts import bed_backtest_charts, bed_charts
 from surto.studies.forecast.case_charts import backtest_charts, history_charts, rt_charts
 
 _MAIN_CHARTS = 4
+# In pixels. A situation's first chart shares a printed page with its answer and its warnings.
+_FIRST_PAGE_HEIGHT = 280
 
 
 def reproduction_charts(result: ResultData) -> Iterator[Chart]:
@@ -27,6 +29,8 @@ def forecast_charts(result: ResultData) -> Iterator[Chart]:
     charts = [*beds[:leading], *history_charts(result), *beds[leading:]]
     if "rt" in result.tables:
         charts += rt_charts(result)
+    if "situation" in result.provenance.get("scenario", {}):
+        charts[0].layout |= {"height": _FIRST_PAGE_HEIGHT}
     yield from charts[:_MAIN_CHARTS]
     for chart in charts[_MAIN_CHARTS:]:
         yield replace(chart, is_diagnostic=True)

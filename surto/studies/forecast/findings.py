@@ -144,8 +144,7 @@ def _lesser_caveat(outlook: Outlook) -> str:
 
 def _headlines(outlook: Outlook, rows: Table) -> list[Headline]:
     name = rows["variable"][0]
-    is_doubtful = outlook.may_be_incomplete or bool(outlook.understated) or any(caveats.doubtful_fit(outlook))
-    beds = [bed_headline(outlook, risk, is_doubtful) for risk in outlook.risks[:2]]
+    beds = [bed_headline(outlook, risk, _is_doubtful(outlook)) for risk in outlook.risks[:2]]
     counts = [latest_headline(outlook, name)]
     counts += [count_headline(outlook, rows, row) for row in sorted({0, _later_row(outlook, rows)})]
     if len(counts) + len(beds) > 4:
@@ -183,15 +182,29 @@ def _details(outlook: Outlook) -> dict[str, str]:
 
 
 def forecast_tables(result: ResultData) -> Iterator[AnswerTable]:
-    """A table of each series' forecast, and one of the beds."""
+    """A table of the beds, and one of each series' forecast."""
     outlook = Outlook(result)
+    if outlook.risks:
+        yield _beds_table(outlook)
     for name in dict.fromkeys(result.tables["forecast"]["variable"]):
         yield _series_table(outlook, rows_of_series(result.tables["forecast"], name))
-    if outlook.risks:
-        header = [tr("Beds"), tr("In use"), tr("Available"), tr("Needed"), tr("Risk of running out")]
-        cells = [_bed_row(outlook, risk) for risk in outlook.risks]
-        caption = tr("The number needed is enough nine times in ten.")
-        yield AnswerTable(tr("Beds up to {end}", end=outlook.end_of_beds), header, cells, caption)
+
+
+def _is_doubtful(outlook: Outlook) -> bool:
+    """Whether the beds' figures may be too low."""
+    return outlook.may_be_incomplete or bool(outlook.understated) or any(caveats.doubtful_fit(outlook))
+
+
+def _beds_table(outlook: Outlook) -> AnswerTable:
+    header: list[str] = [tr("Beds"), tr("Capacity"), tr("Needed"), tr("Risk")]
+    cells: list[list[str]] = [
+        [outlook.names.beds(risk.name), number(risk.capacity), number(risk.needed), probability(risk.probability)]
+        for risk in outlook.risks
+    ]
+    caption = tr("The number needed is enough nine times in ten. The risk is that of exceeding the capacity.")
+    if _is_doubtful(outlook):
+        caption += " " + tr("Both may be too low.")
+    return AnswerTable(tr("Beds up to {end}", end=outlook.end_of_beds), header, cells, caption)
 
 
 def _series_table(outlook: Outlook, rows: Table) -> AnswerTable:
@@ -201,11 +214,7 @@ def _series_table(outlook: Outlook, rows: Table) -> AnswerTable:
     for row in sorted({*range(0, count, step), count - 1}):
         fields = outlook.range(rows, row)
         cells.append([day_of_row(rows, row), fields["median"], span(fields["low"], fields["high"])])
-    header = [tr("Week from") if outlook.is_weekly else tr("Day"), tr("Median"), tr("90% range")]
+    when = tr("Week from") if outlook.is_weekly else tr("Day")
+    header: list[str] = [when, tr("Median"), capitalised(tr("90% range"))]
     caption = tr("Only some of the dates are shown.") if step > 1 else ""
     return AnswerTable(tr("{name}: forecast", name=outlook.names.series(rows["variable"][0])), header, cells, caption)
-
-
-def _bed_row(outlook: Outlook, risk: BedRisk) -> list[str]:
-    counts = [number(count) for count in (risk.occupied, risk.capacity, risk.needed)]
-    return [outlook.names.beds(risk.name), *counts, probability(risk.probability)]

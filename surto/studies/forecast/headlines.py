@@ -6,28 +6,34 @@ from surto.arrays import Table
 from surto.language.formats import number, probability
 from surto.language.text import joined, tr
 from surto.studies.core.findings import Headline
-from surto.studies.forecast.bed_details import NOTABLE_RISK
+from surto.studies.forecast.bed_details import NOTABLE_RISK, RISING
 from surto.studies.forecast.bed_risk import BedRisk
 from surto.studies.forecast.counts import day_in_words
 from surto.studies.forecast.outlook import Outlook, day_of_row
 
 
 def rt_headline(outlook: Outlook) -> Headline:
-    """The latest Rt, or why there is none."""
+    """The latest Rt, or why there is none. A low one that may be wrong is not shown large."""
     label = tr("New cases from each case (Rt)")
     if "rt" not in outlook.figures:
         return Headline(label, tr("Unknown"), tr("no serial interval was given"))
     if outlook.figures["rt"] is None:
         return Headline(label, tr("Unknown"), tr("too few recent cases"))
     rt = outlook.rt()
-    detail = [tr("95% interval {low} to {high}", low=rt["low"], high=rt["high"])]
+    is_in_doubt = outlook.may_be_incomplete or "admissions.rt" in outlook.figures
+    if is_in_doubt and outlook.figures["direction"] not in RISING:
+        value: str = tr("Uncertain")
+        detail = [tr("{rt} from reported cases", rt=rt["rt"])]
+    else:
+        value = rt["rt"]
+        detail = [tr("95% interval {low} to {high}", low=rt["low"], high=rt["high"])]
     if outlook.figures.get("if_late.rt") is not None:
         detail.append(tr("about {rt} if reports are late", rt=outlook.rt("if_late.rt")["rt"]))
     elif outlook.may_be_incomplete:
         detail.append(tr("higher if reports are late"))
     if "admissions.rt" in outlook.figures:
         detail.append(tr("about {rt} for admissions", rt=outlook.rt("admissions.rt")["rt"]))
-    return Headline(label, rt["rt"], joined("; ", detail))
+    return Headline(label, value, joined("; ", detail))
 
 
 def period(outlook: Outlook, rows: Table, row: int) -> str:

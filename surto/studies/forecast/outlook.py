@@ -21,7 +21,7 @@ class Outlook:
     """A result's figures and tables, with what several of its sentences depend on."""
 
     def __init__(self, result: ResultData) -> None:
-        self.figures: dict[str, Any] = result.summary
+        self.figures: dict[str, Any] = dict(result.summary)
         self.tables = result.tables
         self.names = Names(result)
         self.is_weekly = result.provenance.get("days") == 7
@@ -31,7 +31,7 @@ class Outlook:
         self.limited = [risk for risk in self.risks if risk.capacity is not None]
         self.understated = [risk.name for risk in self.risks if risk.is_understated]
         self.knows_delays = "completeness" in self.figures
-        self.awaits_reports = self.knows_delays and self.figures["completeness"] < _NEARLY_ALL
+        self.awaits_reports: bool = self.figures.get("completeness", 1) < _NEARLY_ALL
         self.supposes_delay = "if_late.delay" in self.figures
         self.may_be_incomplete = may_be_incomplete(result)
         self.has_projection = "persisting.over_any_capacity" in self.figures

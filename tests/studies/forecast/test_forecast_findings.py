@@ -181,9 +181,9 @@ def test_a_forecast_says_what_its_tables_hold():
         f"the capacity of 30 by 13 April 2024 is {result.tables['beds']['over_capacity'][-1]:.0%}",
         "has not been tested",
     )
-    cases, beds = answer_tables(result)
+    beds, cases = answer_tables(result)
     assert cases.rows[-1] == ["7 April 2024", median, f"{low} to {high}"]
-    assert beds.rows[0][2] == "30"
+    assert beds.rows[0][1] == "30"
 
 
 def test_a_daily_forecast_gives_its_total_and_another_column_keeps_its_name():
@@ -218,7 +218,7 @@ def test_late_reports_are_in_the_answers_of_a_forecast_and_of_rt():
     assert_sound_findings(rt)
     assert rt.summary["rt"] < 1
     assert_says(said(rt), "The epidemic may be growing")
-    assert headlines(rt)["Probability that it is growing"][0] == "Uncertain"
+    assert [value for value, _ in headlines(rt).values()][:2] == ["Uncertain", "Uncertain"]
     corrected = run("reproduction", late_cases(days=56).triangle())
     assert_sound_findings(corrected)
     assert_says(said(corrected), "growing: each case", "the rest are estimated")
