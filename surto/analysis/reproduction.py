@@ -5,15 +5,17 @@ van den Driessche and Watmough (2002).
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from surto.analysis.field import VectorField
 from surto.analysis.settling import settle
 from surto.arrays import Floats
-from surto.model.expression import ZERO, Expr, evaluate, total
+from surto.model.expression import ZERO, Expr, evaluate, substitute, total
 from surto.model.infection import drivers, new_cases
 from surto.model.model import Flow, Model, Values
+from surto.model.variants import incidence
 
 
 class NextGeneration:
@@ -92,8 +94,7 @@ class NextGeneration:
         It is NaN where the state or a Jacobian is not finite. Where some of the infected never leave it is infinite,
         or 0 if there is no transmission.
         """
-        f = self.field.jacobian(state, values, self.new_infections)[:, :, self.carrier_indices]
-        v = self.field.jacobian(state, values, self.transitions)[:, :, self.carrier_indices]
+        f, v = self._jacobians(state, values)
         is_defined = np.asarray(np.isfinite(f + v).all(axis=(1, 2)) & np.isfinite(state).all(axis=1))
         exit_rates = np.linalg.eigvals(np.where(is_defined[:, None, None], v, 0.0)).real
         all_leave = is_defined & (exit_rates.min(axis=1) > 1e-13 * np.abs(exit_rates).max(axis=1))
@@ -107,6 +108,43 @@ class NextGeneration:
     def r0_at(self, values: Values, count: int) -> Floats:
         """R0 for each of `count` rows of `values`, each at its own disease-free state."""
         return self.r0(self.disease_free_state(values, count), values)
+
+    def alternates(self, state: Floats, values: Values) -> bool:
+        """Whether infection alternates between two kinds of carrier, such as host and vector, at one state.
+
+        The matrix then has -R0 as an eigenvalue, and R0 squared is the growth over a whole cycle. R0 must be finite.
+        """
+        (f,), (v,) = self._jacobians(state, values)
+        if not f.any():
+            return False
+        eigenvalues = np.linalg.eigvals(f @ np.linalg.inv(v))
+        r0 = np.abs(eigenvalues).max()
+        return bool(np.abs(eigenvalues + r0).min() < 1e-6 * r0)
+
+    def has_imports(self, values: Values, count: int) -> bool:
+        """Whether, for any row of `values`, infections arise in the initial population when nobody carries any."""
+        state = self._without_infected(self.field.start(values, count))
+        state[:, self.carrier_indices] = 0.0
+        return bool((self.field.evaluate([incidence(self.field.model)], state, values) > 0).any())
+
+    def without_imports(self) -> "NextGeneration":
+        """That of local transmission alone: each flow of infection loses the part that needs no carrier.
+
+        Left in, that part drains the susceptible while the disease-free state settles, and so lowers R0, even to 0.
+        """
+        model = self.field.model
+        no_carriers = dict.fromkeys(self.carriers, ZERO)
+        flows = []
+        for flow in model.flows:
+            imported = substitute([flow.total], no_carriers)[0] if new_cases(flow, model.infected) else ZERO
+            flows.append(replace(flow, total=flow.total - imported))
+        return NextGeneration(VectorField(replace(model, flows=tuple(flows))), self.given_state)
+
+    def _jacobians(self, state: Floats, values: Values) -> tuple[Floats, Floats]:
+        """F and V, at each row of states."""
+        f = self.field.jacobian(state, values, self.new_infections)[:, :, self.carrier_indices]
+        v = self.field.jacobian(state, values, self.transitions)[:, :, self.carrier_indices]
+        return f, v
 
 
 def _reservoirs(model: Model, infections: list[Flow]) -> list[str]:

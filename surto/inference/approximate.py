@@ -47,6 +47,8 @@ class AbcPosterior:
     typicality: float
     # The weighted mean of the accepted simulations, for each observation.
     fitted: Floats
+    # The accepted simulations' data, by simulation and observation.
+    accepted: Floats
 
 
 def importance_sample(
@@ -83,14 +85,14 @@ def adjusted_posterior(
     """The posterior from the shards' pooled sample, of which the nearest quarter is accepted and adjusted."""
     count = len(sample.log_weights)
     weights = _truncated_weights(sample.log_weights, cap=np.sqrt(count))
-    offsets = _signed_sqrt(sample.simulated) - _signed_sqrt(observed)
+    offsets = signed_sqrt(sample.simulated) - signed_sqrt(observed)
     centred = offsets - offsets.mean(axis=0)
 
     # The features are principal components, and the total. All are 0 for the data themselves.
     _, _, components = np.linalg.svd(centred, full_matrices=False)
     components = components[: min(_MAX_COMPONENTS, count // _SIMULATIONS_PER_COMPONENT)]
     # A sum of roots is not the root of a sum, which says the most about the size of an outbreak.
-    total_offsets = _signed_sqrt(sample.simulated.sum(axis=1)) - _signed_sqrt(observed.sum(keepdims=True))
+    total_offsets = signed_sqrt(sample.simulated.sum(axis=1)) - signed_sqrt(observed.sum(keepdims=True))
     features = np.column_stack([offsets @ components.T, total_offsets])
 
     accepted = np.arange(count)
@@ -109,10 +111,11 @@ def adjusted_posterior(
         effective_sample_size=1 / np.square(weights).sum(),
         typicality=float(np.mean(is_as_far_out)),
         fitted=weights @ sample.simulated[accepted],
+        accepted=sample.simulated[accepted],
     )
 
 
-def _signed_sqrt(values: Floats) -> Floats:
+def signed_sqrt(values: Floats) -> Floats:
     """A variance-stabilising transform, which gives small and large counts about the same noise."""
     roots: Floats = np.sign(values) * np.sqrt(np.abs(values))
     return roots
@@ -120,7 +123,7 @@ def _signed_sqrt(values: Floats) -> Floats:
 
 def _distances(simulated: Floats, observed: Floats) -> Floats:
     """Each simulation's squared distance from the data, in square roots. It is infinite for one that failed."""
-    squares = np.square(_signed_sqrt(simulated) - _signed_sqrt(observed))
+    squares = np.square(signed_sqrt(simulated) - signed_sqrt(observed))
     distances: Floats = np.nan_to_num(squares.sum(axis=1), nan=np.inf)
     return distances
 

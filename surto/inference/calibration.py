@@ -4,14 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import chi2
 
 from surto.arrays import Floats
+from surto.inference.adequacy import dispersion_check, is_autocorrelated, is_exact
 from surto.inference.least_squares import LeastSquaresProblem, Optimum, minimise
 from surto.inference.noise import ObservationModel
 from surto.inference.prediction import predict_or_nan
 from surto.inference.sampling import MultivariateT, sample_posterior
 from surto.inference.space import ParameterSpace
+from surto.inference.verdict import FAILED
+from surto.language.text import located, tr
 from surto.monitor import Monitor
 
 # A negative binomial fit alternates between the parameters and the noise scales, until those change by less than this.
@@ -161,40 +163,24 @@ def misfit_warnings(noise: ObservationModel, fitted: Floats, names: Sequence[str
 
     `names` are those of the series, and `parameters` is how many were estimated.
     """
-    warnings = []
+    warnings: list[str] = []
     residuals = noise.residuals(fitted)
     for series, name in enumerate(names):
         in_series = noise.series == series
-        is_exact = np.allclose(fitted[in_series], noise.observed[in_series], rtol=1e-4, atol=1e-6)
-        if not is_exact and _is_autocorrelated(residuals[in_series]):
-            warnings.append(
-                f"fit: {name} stays above or below the model for long stretches, so the intervals are too narrow;"
-                " let a parameter change over time, or use a stochastic engine"
+        if not is_exact(noise.observed[in_series], fitted[in_series]) and is_autocorrelated(residuals[in_series]):
+            problem = tr(
+                "{name} stays above or below the model for long stretches, so the intervals are too narrow;"
+                " let a parameter change over time, or use a stochastic engine",
+                name=name,
             )
+            warnings.append(located("fit", problem))
     if noise.loss == "poisson":
-        dispersion = _overdispersion(noise.observed, fitted, parameters)
-        if dispersion is not None:
-            warnings.append(
-                f"fit.loss: the counts vary {dispersion:.1f} times as much as Poisson counts,"
-                " so the intervals are too narrow; use negative_binomial"
+        dispersion = dispersion_check(noise.observed, fitted, parameters)
+        if dispersion and dispersion.outcome == FAILED:
+            problem = tr(
+                "the counts vary {dispersion:.1f} times as much as Poisson counts, so the intervals are too narrow;"
+                " use negative_binomial",
+                dispersion=dispersion.value,
             )
+            warnings.append(located("fit.loss", problem))
     return warnings
-
-
-def _is_autocorrelated(residuals: Floats) -> bool:
-    """Whether the autocorrelation at lag 1 exceeds both 0.4 and three standard errors."""
-    centred = residuals - residuals.mean()
-    threshold = max(0.4, 3 / np.sqrt(len(centred)))
-    return bool(centred[1:] @ centred[:-1] > threshold * (centred @ centred))
-
-
-def _overdispersion(observed: Floats, fitted: Floats, parameters: int) -> float | None:
-    """Pearson's chi-squared over its degrees of freedom, if that exceeds 1.5 and is significant at 0.1%."""
-    is_used = fitted > 0.5
-    degrees_of_freedom = is_used.sum() - parameters
-    if degrees_of_freedom <= 0:
-        return None
-    chi_squared = (np.square(observed - fitted)[is_used] / fitted[is_used]).sum()
-    if chi_squared > max(1.5 * degrees_of_freedom, chi2.ppf(0.999, degrees_of_freedom)):
-        return float(chi_squared / degrees_of_freedom)
-    return None

@@ -13,6 +13,7 @@ from surto.arrays import Floats
 from surto.errors import ScenarioError
 from surto.inference.noise import ObservationModel
 from surto.inference.space import ParameterSpace
+from surto.language.text import tr
 from surto.monitor import Monitor
 
 # An epidemic's loss is flat over most of a box, so this many points are screened for each start.
@@ -59,7 +60,9 @@ class LeastSquaresProblem:
         residuals_above, residuals_below = np.split(self.residuals(np.vstack([above, below])), 2)
         jacobian: Floats = (residuals_above - residuals_below).T / np.diag(above - below)
         if not np.isfinite(jacobian).all():
-            raise ScenarioError("an observed variable has no finite value near the best fit; narrow the bounds", "fit")
+            raise ScenarioError(
+                tr("an observed variable has no finite value near the best fit; narrow the bounds"), "fit"
+            )
         return jacobian
 
 
@@ -83,7 +86,9 @@ def minimise(problem: LeastSquaresProblem, guess: Floats, starts: int, monitor: 
     high = problem.space.high
     points = _starting_points(problem, np.clip(guess, low, high), starts)
     converged = []
-    failure = ScenarioError("the search did not converge from any start; narrow the bounds, or estimate fewer", "fit")
+    failure = ScenarioError(
+        tr("the search did not converge from any start; narrow the bounds, or estimate fewer"), "fit"
+    )
     for done, point in enumerate(points):
         monitor.within(done / len(points))
         try:
@@ -118,8 +123,11 @@ def _starting_points(problem: LeastSquaresProblem, guess: Floats, count: int) ->
     usable = np.flatnonzero(np.isfinite(losses))
     if not len(usable):
         problem.residuals(guess[None])  # Raises the model's own fault, if it has one.
-        cause = "zero or not finite" if problem.noise.loss == "log_least_squares" else "not finite"
-        raise ScenarioError(f"at every start an observed variable is {cause} at some observed time", "fit.observe")
+        if problem.noise.loss == "log_least_squares":
+            fault = tr("at every start an observed variable is zero or not finite at some observed time")
+        else:
+            fault = tr("at every start an observed variable is not finite at some observed time")
+        raise ScenarioError(fault, "fit.observe")
     guess_then_best = sorted(usable, key=lambda index: (index > 0, losses[index]))
     return [candidates[index] for index in guess_then_best[:count]]
 

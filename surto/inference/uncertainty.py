@@ -8,6 +8,7 @@ from scipy.special import expit, stdtrit
 
 from surto.arrays import Array, Floats
 from surto.inference.space import ParameterSpace
+from surto.language.text import located, tr, tr_later
 
 # A singular value below this share of the largest marks a direction in which the fit does not change.
 _FLAT_SINGULAR_VALUE = 1e-4
@@ -17,6 +18,8 @@ _HIGH_CORRELATION = 0.9
 _WIDE_SD = 0.6
 # The data say little about a parameter whose interval holds more than this share of its prior.
 _VAGUE_SHARE = 0.8
+# Draws pile up against a bound if their median is within this many standard deviations of it. A half-normal has 1.12.
+_PILED_UP = 1.2
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class Intervals:
     warnings: list[str]
     # For each parameter: the data do not determine it at all, or only together with another.
     is_unidentifiable: Array
+    # For each parameter: its estimate is at a bound, or its draws pile up against one.
+    is_at_bound: Array
+    # For each parameter: the data say so little that its bounds shape its draws.
+    is_weak: Array
 
 
 def wald_intervals(
@@ -60,20 +67,28 @@ def wald_intervals(
         se = np.sqrt(scaled_variance / column_norms**2 * np.sum(residuals**2) / degrees_of_freedom)
     se[is_unidentifiable | is_at_bound] = np.nan
     problems = {
-        "the observations do not depend on {}, so any value fits; remove it, or observe something that does": (
-            has_no_effect
-        ),
-        "{} cannot be told apart, so other values fit as well; fix one of them": is_confounded,
-        "the estimate of {} is at a bound; widen the range if that bound is not real": is_at_bound,
+        tr_later(
+            "the observations do not depend on {names}, so any value fits; remove it, or observe something that does"
+        ): (has_no_effect),
+        tr_later("{names} cannot be told apart, so other values fit as well; fix one of them"): is_confounded,
+        tr_later("the estimate of {names} is at a bound; widen the range if that bound is not real"): is_at_bound,
     }
     warnings = _warnings(names, problems)
     if degrees_of_freedom == 0:
         se[:] = np.nan
-        warnings.append("fit.data: there are only as many observations as parameters, so there are no intervals")
+        warnings.append(
+            located("fit.data", tr("there are only as many observations as parameters, so there are no intervals"))
+        )
 
     half_width = stdtrit(max(degrees_of_freedom, 1), 0.975) * se
     return Intervals(
-        se, np.maximum(estimate - half_width, low), np.minimum(estimate + half_width, high), warnings, is_unidentifiable
+        se=se,
+        low=np.maximum(estimate - half_width, low),
+        high=np.minimum(estimate + half_width, high),
+        warnings=warnings,
+        is_unidentifiable=is_unidentifiable,
+        is_at_bound=is_at_bound,
+        is_weak=np.zeros(len(names), bool),
     )
 
 
@@ -90,20 +105,28 @@ def credible_intervals(
     prior_below_low, prior_below_high = np.quantile(expit(unconstrained), [0.025, 0.975], axis=0)
     is_vague = (prior_below_high - prior_below_low > _VAGUE_SHARE) & ~is_confounded & ~is_unidentifiable
     problems = {
-        "{} can hardly be told apart, so their bounds shape the answer; fix one of them": is_confounded,
-        "the data say little about {}, so its bounds shape the answer": is_vague,
+        tr_later("{names} can hardly be told apart, so their bounds shape the answer; fix one of them"): is_confounded,
+        tr_later("the data say little about {names}, so its bounds shape the answer"): is_vague,
     }
 
     se = np.where(is_unidentifiable, np.nan, draws.std(axis=0, ddof=1))
     low, high = np.where(is_unidentifiable, np.nan, np.quantile(draws, [0.025, 0.975], axis=0))
-    return Intervals(se, low, high, _warnings(names, problems), is_unidentifiable)
+    is_weak = is_confounded | is_vague
+    is_at_bound = _piles_up(expit(unconstrained)) & ~is_weak
+    return Intervals(se, low, high, _warnings(names, problems), is_unidentifiable, is_at_bound, is_weak)
+
+
+def _piles_up(positions: Floats) -> Array:
+    """For each parameter, whether its draws crowd against a bound. Their positions between the bounds are 0 to 1."""
+    median = np.median(positions, axis=0)
+    return np.asarray(np.minimum(median, 1 - median) < _PILED_UP * positions.std(axis=0))
 
 
 def _warnings(names: Sequence[str], problems: Mapping[str, Array]) -> list[str]:
     """A warning for each problem that some parameter has. `problems` maps a template to a mask of the parameters."""
-    warnings = []
+    warnings: list[str] = []
     for template, has_problem in problems.items():
         if has_problem.any():
             listed = ", ".join(np.array(names)[has_problem])
-            warnings.append(f"fit.estimate: {template.format(listed)}")
+            warnings.append(located("fit.estimate", tr(template, names=listed)))
     return warnings

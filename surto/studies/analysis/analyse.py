@@ -15,6 +15,7 @@ from surto.analysis.maps import OUTCOMES, TYPES, ParameterMap
 from surto.analysis.reproduction import NextGeneration
 from surto.arrays import Floats, Table
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.expression import Expr
 from surto.model.model import Model, Values
 from surto.model.spec import SourceExpression
@@ -33,7 +34,6 @@ from surto.v1.scenario_pb2 import Scenario
 _GUESS_ENTRIES = 2000
 _MIN_GUESSES = 24
 _MAX_GUESSES = 200
-_NEEDS_INFECTION = 'needs a flow marked with "by" or "infection: true", or a list under model.infected'
 
 
 class Analyse:
@@ -52,7 +52,7 @@ class Analyse:
         self.warnings = context.warnings
         self.description = context.description()
         model = self._autonomous_model(context.model, options)
-        limits.require_within(len(model.variables), limits.ANALYSED_VARIABLES, "compartments and states", "analyse")
+        limits.require_within(len(model.variables), limits.ANALYSED_VARIABLES, tr("compartments and states"), "analyse")
         rates = as_rates(model, list(model.reported.values()))
         self.model = replace(model, reported=dict(zip(model.reported, rates, strict=True)))
         self.field = VectorField(self.model)
@@ -61,8 +61,8 @@ class Analyse:
 
         self.grid = read_axes(options.map, model, "analyse.map", ())
         self.points = max(map(len, self.grid.values()), default=0)
-        limits.require_within(len(self.grid), 2, "parameters", "analyse.map")
-        limits.require_within(self.points, limits.MAP_POINTS, "points", "analyse.map", "use fewer values")
+        limits.require_within(len(self.grid), 2, tr("parameters"), "analyse.map")
+        limits.require_within(self.points, limits.MAP_POINTS, tr("points"), "analyse.map", tr("use fewer values"))
         check_values(model, self.values)
         check_values(model, model.values(self.grid))
 
@@ -71,20 +71,22 @@ class Analyse:
         seconds_per_point = 1e-3 + 2e-5 * len(model.variables) ** 2
         self.shards = plan_shards(self.points, seconds_per_point)
         if given_state and not self.generation:
-            raise ScenarioError(f"it serves R0, which {_NEEDS_INFECTION}", "analyse.disease_free")
+            problem = tr(
+                'it serves R0, which needs a flow marked with "by" or "infection: true", or a list under model.infected'
+            )
+            raise ScenarioError(problem, "analyse.disease_free")
 
     def _autonomous_model(self, model: Model, options: analyse_pb2.Analyse) -> Model:
         """The model frozen at the time `analyse.at`, with a warning of whatever that leaves out."""
         if options.at < 0:
-            raise ScenarioError(f"{options.at:g} is before the start; give 0 or later", "analyse.at")
+            raise ScenarioError(tr("{at:g} is before the start; give 0 or later", at=options.at), "analyse.at")
         if varies_with_time(model):
-            self.warnings.append(
-                f"analyse.at: the rates vary with time, and this holds them as they are at t = {options.at:g}"
-            )
+            problem = tr("the rates vary with time, and this holds them as they are at t = {at:g}", at=options.at)
+            self.warnings.append(located("analyse.at", problem))
         elif options.HasField("at"):
-            raise ScenarioError("no rate varies with time; remove it", "analyse.at")
+            raise ScenarioError(tr("no rate varies with time; remove it"), "analyse.at")
         if model.events:
-            self.warnings.append("model.events: the analysis is of the model without its events")
+            self.warnings.append(located("model.events", tr("the analysis is of the model without its events")))
         return autonomous(model, options.at)
 
     def _read_given_state(self, given_state: dict[str, SourceExpression]) -> dict[str, Expr]:
@@ -92,18 +94,19 @@ class Analyse:
         model = self.model
         for name, source in given_state.items():
             if name not in model.variables:
-                raise ScenarioError(
-                    f"unknown compartment or state {quote(name)}; {remedy(name, model.variables)}", source.place
-                )
+                advice = remedy(name, model.variables)
+                problem = tr("unknown compartment or state {name}; {advice}", name=quote(name), advice=advice)
+                raise ScenarioError(problem, source.place)
             expression = model.queries[name]
             if not expression.names <= model.constants.keys():
-                raise ScenarioError("use numbers and constant parameters", source.place)
+                raise ScenarioError(tr("use numbers and constant parameters"), source.place)
             value = self.field.evaluate([expression], self.field.start(self.values, 1), self.values)[0, 0]
             is_negative = value < 0 and name in model.compartments
             has_infection = value != 0 and name in model.infected
             if not np.isfinite(value) or is_negative or has_infection:
                 raise ScenarioError(
-                    f"{value:g} will not do; the infected are 0 here, and other compartments 0 or more", source.place
+                    tr("{value:g} will not do; the infected are 0 here, and other compartments 0 or more", value=value),
+                    source.place,
                 )
         return {name: expression for name, expression in model.queries.items() if name in model.variables}
 
@@ -126,7 +129,11 @@ class Analyse:
             summary |= self._r0_figures(self.generation, disease_free, warnings)
             tables["disease_free"] = {"variable": np.array(self.field.names, object), "value": disease_free[0]}
         else:
-            warnings.append(f"model: there is no R0, which {_NEEDS_INFECTION}")
+            problem = tr(
+                'there is no R0, which needs a flow marked with "by" or "infection: true",'
+                " or a list under model.infected"
+            )
+            warnings.append(located("model", problem))
 
         guesses = max(_MIN_GUESSES, min(_MAX_GUESSES, _GUESS_ENTRIES // len(self.field.names)))
         (equilibria,) = find_equilibria(self.field, self.values, 1, guesses, disease_free)
@@ -146,16 +153,21 @@ class Analyse:
         r0 = float(generation.r0(disease_free, self.values)[0])
         summary: dict[str, Figure] = {"R0": r0}
         if np.isnan(r0):
-            advice = "give the state at which to take it with analyse.disease_free"
-            warnings.append(f"R0: without infection the model does not settle on a usable state; {advice}")
+            problem = tr(
+                "without infection the model does not settle on a usable state;"
+                " give the state at which to take it with analyse.disease_free"
+            )
+            warnings.append(located("R0", problem))
         elif np.isinf(r0):
-            warnings.append("R0: it is infinite, because some of the infected never stop being so")
+            warnings.append(located("R0", tr("it is infinite, because some of the infected never stop being so")))
         else:
             formula = r0_formula(generation, disease_free[0], self.values, r0)
             if formula:
                 summary["R0.formula"] = formula
         if self._has_new_infections(disease_free[0]):
-            warnings.append("R0: infections also come from outside, so it is no threshold for having cases")
+            warnings.append(
+                located("R0", tr("infections also come from outside, so it is no threshold for having cases"))
+            )
         return summary
 
     def _has_new_infections(self, state: Floats) -> bool:

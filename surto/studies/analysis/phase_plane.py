@@ -7,6 +7,7 @@ from surto.analysis.field import VectorField
 from surto.analysis.phase import Plane
 from surto.arrays import Floats, Table
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.model import Values
 from surto.monitor import Monitor
 from surto.studies.core.study import positive_option
@@ -28,10 +29,12 @@ class PhasePlane:
         self.names = [options.x, options.y]
         for key, name in (("x", options.x), ("y", options.y)):
             if name not in field.names:
-                problem = f"{quote(name)} is not a compartment or state; {remedy(name, field.names)}"
+                problem = tr(
+                    "{name} is not a compartment or state; {advice}", name=quote(name), advice=remedy(name, field.names)
+                )
                 raise ScenarioError(problem, f"analyse.phase.{key}")
         if options.x == options.y:
-            raise ScenarioError("it is the same as x; name another variable", "analyse.phase.y")
+            raise ScenarioError(tr("it is the same as x; name another variable"), "analyse.phase.y")
         self.maxima = [positive_option(options, key, "analyse.phase") for key in ("x_max", "y_max")]
 
     def tables(
@@ -55,10 +58,7 @@ class PhasePlane:
         stable = [each for each in equilibria if each.stable]
         plane = Plane(self.field, values, axes, through=stable[-1].state if stable else path[0])
         if plane.is_slice:
-            where = "the stable equilibrium" if stable else "the initial state"
-            warnings.append(
-                f"analyse.phase: the model has more than two dimensions, so the field is a slice through {where}"
-            )
+            warnings.append(_slice_warning(has_stable=bool(stable)))
         variable, x, y = plane.nullclines(low, high).T
         return {
             "phase_field": dict(zip(("x", "y", "dx", "dy"), plane.arrows(low, high).T, strict=True)),
@@ -72,3 +72,11 @@ class PhasePlane:
         needed = _MARGIN * np.maximum(points.max(axis=0), 0)
         high = np.array([given or default or 1.0 for given, default in zip(self.maxima, needed, strict=True)])
         return low, high
+
+
+def _slice_warning(has_stable: bool) -> str:
+    if has_stable:
+        problem = tr("the model has more than two dimensions, so the field is a slice through the stable equilibrium")
+    else:
+        problem = tr("the model has more than two dimensions, so the field is a slice through the initial state")
+    return located("analyse.phase", problem)

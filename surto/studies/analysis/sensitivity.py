@@ -14,6 +14,7 @@ from surto.analysis.reproduction import NextGeneration
 from surto.arrays import Floats, Table
 from surto.engines.options import OdeOptions
 from surto.errors import ScenarioError, quote, remedy
+from surto.language.text import located, tr
 from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
@@ -55,12 +56,12 @@ class Sensitivity:
         self.low, self.high = self._read_bounds().T
         self.samples = count_option(options, "samples", 1024, 2**20, "sensitivity", least=16)
         if self.samples.bit_count() != 1:
-            raise ScenarioError(
-                f"{self.samples} is not a power of two; use {2 ** self.samples.bit_length()}", "sensitivity.samples"
-            )
+            power = str(2 ** self.samples.bit_length())
+            problem = tr("{samples} is not a power of two; use {power}", samples=self.samples, power=power)
+            raise ScenarioError(problem, "sensitivity.samples")
         self.runs_per_sample = len(self.ranges) + 2
         self.runs = self.samples * self.runs_per_sample
-        limits.require_within(self.runs, limits.MODEL_RUNS, "model runs", "sensitivity.samples")
+        limits.require_within(self.runs, limits.MODEL_RUNS, tr("model runs"), "sensitivity.samples")
 
         self._check_figures()
         # The variables that the figures come from, and those of the model's own whose peaks are among them.
@@ -72,7 +73,7 @@ class Sensitivity:
         ]
         self.values_per_run = self.clock.count * (len(self.model.variables) + len(self.model.counted))
         limits.require_within(
-            self.values_per_run, limits.OUTPUT_ROWS, "output values", "time.step", "lengthen the step"
+            self.values_per_run, limits.OUTPUT_ROWS, tr("output values"), "time.step", tr("lengthen the step")
         )
         refuse_equality(self.model, stochastic=False)
         corners = np.array([np.zeros(len(self.ranges)), np.ones(len(self.ranges))])
@@ -84,26 +85,30 @@ class Sensitivity:
         """A row for each parameter, of its least and greatest value."""
         if len(self.ranges) < 2:
             raise ScenarioError(
-                "name two or more parameters, as in {beta: {min: 0.2, max: 0.4}, …}", "sensitivity.vary"
+                tr("name two or more parameters, as in {{beta: {{min: 0.2, max: 0.4}}, …}}"), "sensitivity.vary"
             )
         bounds = np.array([read_bounds(entry, self.model, "sensitivity.vary") for entry in self.ranges])
         for entry in self.ranges:
             if entry.log and entry.min <= 0:
-                raise ScenarioError("a log scale needs min above 0", f"sensitivity.vary.{entry.name}.min")
+                raise ScenarioError(tr("a log scale needs min above 0"), f"sensitivity.vary.{entry.name}.min")
         return bounds
 
     def _check_figures(self) -> None:
         if not self.figures:
-            raise ScenarioError("name the figures to explain, such as peak.I or R0", "sensitivity.of")
+            raise ScenarioError(tr("name the figures to explain, such as peak.I or R0"), "sensitivity.of")
         known = figure_names(list(self.model.reported), self.model.counts)
         if self.model.infected:
             known.append("R0")
         unknown = set(self.figures) - set(known)
         if unknown:
             name = min(unknown)
-            raise ScenarioError(f"unknown figure {quote(name)}; {remedy(name, known)}", "sensitivity.of")
+            raise ScenarioError(
+                tr("unknown figure {name}; {advice}", name=quote(name), advice=remedy(name, known)), "sensitivity.of"
+            )
         if "R0" in self.figures and (self.model.events or varies_with_time(self.model)):
-            self.warnings.append("sensitivity.of: R0 is taken without events, and with the rates as they are at t = 0")
+            self.warnings.append(
+                located("sensitivity.of", tr("R0 is taken without events, and with the rates as they are at t = 0"))
+            )
 
     def _parameters(self, points: Floats) -> dict[str, Floats]:
         """Each parameter's values at points of the unit cube."""
@@ -186,13 +191,19 @@ class Sensitivity:
     def _indices(self, name: str, values: Floats, warnings: list[str], monitor: Monitor) -> SobolIndices:
         """One figure's indices, with a warning if it does not vary or if they are very uncertain."""
         if not np.isfinite(values).all():
-            problem = f"{quote(name)} has no finite value in {np.mean(~np.isfinite(values)):.0%} of the runs"
-            raise ScenarioError(f"{problem}; narrow the ranges, or choose another figure", "sensitivity.of")
+            problem = tr(
+                "{name} has no finite value in {share:.0%} of the runs; narrow the ranges, or choose another figure",
+                name=quote(name),
+                share=np.mean(~np.isfinite(values)),
+            )
+            raise ScenarioError(problem, "sensitivity.of")
         if np.ptp(values) <= 1e-7 * np.abs(values).max():
-            warnings.append(f"sensitivity.of: {name} does not vary with these parameters, so it has no indices")
+            problem = tr("{name} does not vary with these parameters, so it has no indices", name=name)
+            warnings.append(located("sensitivity.of", problem))
             return SobolIndices.undefined(len(self.ranges))
         indices = estimate_indices(values, self.seed, monitor)
         widest = indices.widest_interval
         if widest > _WIDE_INTERVAL:
-            warnings.append(f"sensitivity.samples: the indices of {name} are uncertain by ±{widest / 2:.2f}; use more")
+            problem = tr("the indices of {name} are uncertain by ±{margin:.2f}; use more", name=name, margin=widest / 2)
+            warnings.append(located("sensitivity.samples", problem))
         return indices

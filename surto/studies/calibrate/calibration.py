@@ -13,6 +13,7 @@ from surto import limits
 from surto.clock import Clock
 from surto.errors import ScenarioError, quote
 from surto.inference.space import ParameterSpace, WalkStep
+from surto.language.text import tr
 from surto.model.expression import evaluate
 from surto.model.model import Model
 from surto.scenario.context import ModelContext
@@ -82,7 +83,7 @@ class Calibration:
         """`place` is the study's key, and `last_time` gives the time up to which parameters may change."""
         if not estimate:
             raise ScenarioError(
-                "name the parameters to fit, as in estimate: {beta: {min: 0, max: 5}}", f"{place}.estimate"
+                tr("name the parameters to fit, as in estimate: {{beta: {{min: 0, max: 5}}}}"), f"{place}.estimate"
             )
         original = read_context(scenario)
         self.place = place
@@ -109,9 +110,9 @@ class Calibration:
         every = positive_option(entry, "every", place)
         drift = positive_option(entry, "drift", place)
         if (every and entry.changes) or (drift and not every):
-            raise ScenarioError("give either changes, or every with any drift", place)
+            raise ScenarioError(tr("give either changes, or every with any drift"), place)
         if every and low <= 0:
-            raise ScenarioError("with every its logarithm moves, so give a min above 0", f"{place}.min")
+            raise ScenarioError(tr("with every its logarithm moves, so give a min above 0"), f"{place}.min")
         times = _change_times(entry, every, original.clock, last_time, place)
         if not times:
             self.unknowns.append(Unknown(entry.name, low, high))
@@ -128,7 +129,8 @@ class Calibration:
         pieces = [f"{name}_{number}" for number in range(1, len(times) + 2)]
         if "[" in name or any(piece in model.places for piece in pieces):
             raise ScenarioError(
-                f"its values would be named {pieces[0]} and so on, which will not do here; rename it", place
+                tr("its values would be named {first} and so on, which will not do here; rename it", first=pieces[0]),
+                place,
             )
         # Each piece defaults to the one before it, so the last one that is estimated stays in force.
         default = repr(float(model.values()[name]))
@@ -154,7 +156,7 @@ class Calibration:
         name = "reported_" + re.sub(r"\W+", "_", entry.name).strip("_")
         if name in model.places:
             raise ScenarioError(
-                f"the model already has {quote(name)}; observe that, or rename it", f"{place}.reporting"
+                tr("the model already has {name}; observe that, or rename it", name=quote(name)), f"{place}.reporting"
             )
         _set_expressions(self.scenario.model.outputs, {name: f"({entry.reporting})*{entry.name}"})
         return Observation(name=name, column=entry.column or entry.name)
@@ -171,7 +173,9 @@ class Calibration:
             known["t"] = 0.0
             part, total = evaluate([model.reported[reported], model.reported[underlying]], known)
             if total and not 0 <= part / total <= 1 + 1e-12:
-                problem = f"it can be {part / total:g}, but a share is from 0 to 1; change it or its bounds"
+                problem = tr(
+                    "it can be {share:g}, but a share is from 0 to 1; change it or its bounds", share=part / total
+                )
                 raise ScenarioError(problem, f"{self.place}.observe.{underlying}.reporting")
 
     def check_data(self, observed: Observations, loss: str, unknowns: Sequence[Unknown]) -> None:
@@ -180,33 +184,41 @@ class Calibration:
         # A random walk's later pieces are tied to its first by their prior.
         independent = sum(1 for unknown in unknowns if not unknown.drift)
         if len(observed.values) < independent:
-            problem = f"{len(observed.values)} observation(s) cannot determine {independent} parameters"
-            raise ScenarioError(f"{problem}; add data, or estimate fewer", f"{place}.data")
+            problem = tr(
+                "{count} observation(s) cannot determine {independent} parameters; add data, or estimate fewer",
+                count=len(observed.values),
+                independent=independent,
+            )
+            raise ScenarioError(problem, f"{place}.data")
         if not observed.values.any():
-            raise ScenarioError("every observation is zero, so there is nothing to fit", f"{place}.data")
+            raise ScenarioError(tr("every observation is zero, so there is nothing to fit"), f"{place}.data")
         row = observed.values.argmin()
         least = observed.values[row]
-        found = f"{quote(observed.names[observed.series[row]])} is {least:g} at t = {observed.times[row]:g}"
+        name = quote(observed.names[observed.series[row]])
+        found = tr("{name} is {value:g} at t = {time:g}", name=name, value=least, time=observed.times[row])
         if loss == "log_least_squares" and least <= 0:
-            raise ScenarioError(f"{found}, which has no logarithm; use least_squares", f"{place}.loss")
+            raise ScenarioError(tr("{found}, which has no logarithm; use least_squares", found=found), f"{place}.loss")
         if loss in ("poisson", "negative_binomial") and least < 0:
-            raise ScenarioError(f"{found}, which is no count; correct it, or leave it empty", f"{place}.data")
+            raise ScenarioError(
+                tr("{found}, which is no count; correct it, or leave it empty", found=found), f"{place}.data"
+            )
         if loss.endswith("least_squares") and any(unknown.drift for unknown in unknowns):
             raise ScenarioError(
-                "every needs the loss poisson or negative_binomial; use one, or list changes", f"{place}.loss"
+                tr("every needs the loss poisson or negative_binomial; use one, or list changes"), f"{place}.loss"
             )
 
 
 def _change_times(entry: Bounds, every: float | None, clock: Clock, last_time: float, place: str) -> list[float]:
     """The times at which a parameter takes a new value, in order. There are none for a constant."""
-    limits.require_within(last_time / every if every else len(entry.changes), limits.PIECES, "changes", place)
+    limits.require_within(last_time / every if every else len(entry.changes), limits.PIECES, tr("changes"), place)
     if every:
         times = [float(time) for time in np.arange(every, last_time - 1e-9 * every, every)]
     else:
         times = sorted({_read_time(text, clock, place) for text in entry.changes})
     if times and not 0 < times[0] <= times[-1] < last_time:
         raise ScenarioError(
-            f"a change must fall after t = 0 and before the data end, at {last_time:g}", f"{place}.changes"
+            tr("a change must fall after t = 0 and before the data end, at {last_time:g}", last_time=last_time),
+            f"{place}.changes",
         )
     return times
 
@@ -219,5 +231,5 @@ def _read_time(text: str, clock: Clock, place: str) -> float:
         return float(text)
     except ValueError:
         raise ScenarioError(
-            f"{quote(text)} is neither a time nor a date; write YYYY-MM-DD", f"{place}.changes"
+            tr("{text} is neither a time nor a date; write YYYY-MM-DD", text=quote(text)), f"{place}.changes"
         ) from None

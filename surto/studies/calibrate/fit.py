@@ -11,12 +11,16 @@ import numpy as np
 
 from surto import limits
 from surto.arrays import Floats, Table
+from surto.language.text import located, tr
 from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import ModelContext, read_context
 from surto.scenario.schema import word_of
+from surto.studies.calibrate.assessment import Assessment, with_verdict
 from surto.studies.calibrate.calibration import Calibration, space_of
+from surto.studies.calibrate.fitted_r0 import r0_figures
+from surto.studies.core.engines import engine_of
 from surto.studies.core.observations import read_observations
 from surto.studies.core.series import coarse_grid_warning, figure_names, figures, series_tables
 from surto.studies.core.study import ShardOutput, count_option, positive_option, refuse_options
@@ -36,6 +40,7 @@ class BaseFit:
         """`read` gives a scenario's model and clock, as the fit's engine needs them."""
         options = scenario.fit
         self.seed = scenario.seed
+        self._mixing = engine_of(options).mixing
         period = positive_option(options, "period", "fit")
 
         def last_observation(context: ModelContext) -> float:
@@ -77,6 +82,14 @@ class BaseFit:
             tables["draws"] = dict(zip(self.names, draws.T, strict=True))
         return ResultData(summary, tables, intervals.warnings, dict(self.description))
 
+    def assessed(
+        self, result: ResultData, intervals: "Intervals", assessment: Assessment, monitor: Monitor
+    ) -> ResultData:
+        """The result with the verdict on the fit, and with R0."""
+        judged = with_verdict(result, self.names, intervals, assessment)
+        r0 = r0_figures(self.model, self._mixing, judged, intervals, monitor)
+        return replace(judged, summary=judged.summary | r0)
+
 
 class Fit(BaseFit):
     """The study `fit` on the ODE engine: least squares or maximum likelihood, with draws from the posterior."""
@@ -85,10 +98,10 @@ class Fit(BaseFit):
 
     def __init__(self, scenario: Scenario) -> None:
         options = scenario.fit
-        refuse_options(options, ["simulations"], "fit", "it needs a stochastic engine")
+        refuse_options(options, ["simulations"], "fit", tr("it needs a stochastic engine"))
         super().__init__(scenario, read_context)
         rows = self.clock.count * len(self.model.reported)
-        limits.require_within(rows, limits.OUTPUT_ROWS, "output rows", "time.step", "lengthen the step")
+        limits.require_within(rows, limits.OUTPUT_ROWS, tr("output rows"), "time.step", tr("lengthen the step"))
         self.loss = word_of(options, "loss") or "least_squares"
         self.starts = count_option(options, "starts", 8, limits.STARTS, "fit")
         self.calibration.check_data(self.observed, self.loss, self.calibration.unknowns)
@@ -115,12 +128,14 @@ class Fit(BaseFit):
             "fitted": estimate.fitted,
             "scatter": estimate.noise.scales,
             "draws": estimate.draws,
+            "band": fitter.predictive_band(self.observed, estimate, rng),
             "curves": paths.report(self.model, list(self.model.reported.values()), values, times),
             "peaks": paths.peaks[0, : len(self.model.compartments)],
         }
 
     def merge(self, parts: Iterable[ShardOutput], monitor: Monitor) -> ResultData:
         """The estimates with their intervals, the loss, the fitted curves, and warnings about the fit."""
+        from surto.inference.adequacy import ode_checks
         from surto.inference.calibration import misfit_warnings
         from surto.inference.noise import ObservationModel
 
@@ -147,22 +162,35 @@ class Fit(BaseFit):
         warnings += coarse_grid_warning(self.model.compartments, peaks_on_grid, part["peaks"], 0.01, 1e-9)
         failed = int(part["failed_starts"])
         if failed:
-            warnings.append(f"fit.starts: {failed} of the searches did not finish, so a better fit may exist")
+            problem = tr("{count} of the searches did not finish, so a better fit may exist", count=failed)
+            warnings.append(located("fit.starts", problem))
         tables = result.tables | series_tables(self.clock, variables, {"value": part["curves"]})
-        return ResultData(result.summary | summary, tables, warnings, result.provenance)
+        result = ResultData(result.summary | summary, tables, warnings, result.provenance)
+
+        residual_checks = ode_checks(noise, part["fitted"], part["jacobian"], part["band"], self.observed.names)
+        has_converged = not failed and len(part["draws"]) > 0
+        assessment = Assessment(residual_checks, part["band"], has_converged)
+        return self.assessed(result, intervals, assessment, monitor)
 
     def _intervals(self, part: ShardOutput, is_count: bool) -> "Intervals":
         """Wald intervals under least squares, and credible intervals for counts."""
         from surto.inference.uncertainty import credible_intervals, wald_intervals
 
         wald = wald_intervals(self.names, part["estimate"], part["residuals"], part["jacobian"], self.space)
-        if not is_count:
-            return wald
         if not len(part["draws"]):
-            blank = np.full(len(self.names), np.nan)
-            advice = "estimate fewer parameters, or narrow their bounds"
-            warning = f"fit: the plausible values could not be explored, so there are no intervals; {advice}"
-            return replace(wald, se=blank, low=blank, high=blank, warnings=[*wald.warnings, warning])
+            return _without_intervals(wald) if is_count else wald
         credible = credible_intervals(self.names, part["draws"], self.space, wald.is_unidentifiable)
+        if not is_count:
+            return replace(wald, is_weak=credible.is_weak)
         about_parameters = [warning for warning in wald.warnings if warning.startswith("fit.estimate")]
-        return replace(credible, warnings=about_parameters + credible.warnings)
+        return replace(credible, warnings=about_parameters + credible.warnings, is_at_bound=wald.is_at_bound)
+
+
+def _without_intervals(wald: "Intervals") -> "Intervals":
+    """What is left for counts when the posterior could not be sampled."""
+    blank = np.full(len(wald.se), np.nan)
+    problem = tr(
+        "the plausible values could not be explored, so there are no intervals;"
+        " estimate fewer parameters, or narrow their bounds"
+    )
+    return replace(wald, se=blank, low=blank, high=blank, warnings=[*wald.warnings, located("fit", problem)])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from surto.errors import ScenarioError
+from surto.language.text import tr
 from surto.monitor import Monitor
 from surto.result_data import ResultData
 from surto.scenario.fits import fitted_of
@@ -33,14 +34,16 @@ def from_fit(scenario: Scenario) -> Study:
     """
     options = scenario.from_fit
     if options.job:
-        raise ScenarioError("to read a job from Python, load the scenario with surto_client.Client().load", "from_fit")
+        raise ScenarioError(
+            tr("to read a job from Python, load the scenario with surto_client.Client().load"), "from_fit"
+        )
     if options.HasField("fit") == options.HasField("fitted"):
-        raise ScenarioError("give either a job's id, or the data, observe and estimate of a fit", "from_fit")
+        raise ScenarioError(tr("give either a job's id, or the data, observe and estimate of a fit"), "from_fit")
     if scenario.WhichOneof("study") == "fit" or not scenario.HasField("model"):
-        raise ScenarioError("it needs a model, and a study that runs it", "from_fit")
+        raise ScenarioError(tr("it needs a model, and a study that runs it"), "from_fit")
     if scenario.HasField("forecast"):
         raise ScenarioError(
-            "a forecast fits again at every date; give it the data, observe and estimate themselves", "from_fit"
+            tr("a forecast fits again at every date; give it the data, observe and estimate themselves"), "from_fit"
         )
     is_cheap = scenario.HasField("control") or (scenario.HasField("simulate") and not scenario.simulate.sweep)
     default_draws = _CHEAP_DRAWS if is_cheap else _COSTLY_DRAWS
@@ -69,7 +72,7 @@ class _FitThenStudy:
         if fit.engine != ENGINE_NETWORK:
             fitting.ClearField("network")
         if not fitting.time.HasField("end"):
-            raise ScenarioError("the fit needs it; give a time that covers the data", "time.end")
+            raise ScenarioError(tr("the fit needs it; give a time that covers the data"), "time.end")
         try:
             self._fit = check_study(fitting)
         except ScenarioError as error:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surto.arrays import Floats
 from surto.errors import ScenarioError
 from surto.inference.calibration import Estimate, calibrate
 from surto.inference.least_squares import LeastSquaresProblem
-from surto.inference.noise import ObservationModel
-from surto.inference.prediction import ObservationOperator, Predictor
+from surto.inference.noise import ObservationModel, sample_observations
+from surto.inference.prediction import ObservationOperator, Predictor, predict_or_nan
 from surto.monitor import Monitor
 from surto.studies.calibrate.calibration import Calibration, Unknown, space_of
 from surto.studies.core.observations import Observations
@@ -34,8 +35,7 @@ class OdeFitter:
         """
         model = self.calibration.model
         names = [unknown.name for unknown in unknowns]
-        roots = [model.reported[name] for name in observed.names]
-        operator = ObservationOperator(model, roots, observed.series, observed.times, observed.period)
+        operator = self._operator(observed)
         scales = np.full(len(observed.names), _FIRST_NOISE_SCALE)
         noise = ObservationModel(loss, observed.values, observed.series, scales)
         problem = LeastSquaresProblem(self.predictor.function(names, operator), noise, space_of(unknowns))
@@ -45,3 +45,27 @@ class OdeFitter:
             return calibrate(problem, quick_predict, guess, starts, rng, self._monitor)
         except ScenarioError as error:
             raise ScenarioError(error.problem, re.sub(r"^fit\b", self.calibration.place, error.place)) from None
+
+    def predictive_band(self, observed: Observations, estimate: Estimate, rng: np.random.Generator) -> Floats:
+        """The lower and upper ends of each observation's 95% posterior predictive interval, as two rows.
+
+        `estimate` must be of all the calibration's unknowns. If it has no draws, the band is NaN.
+        """
+        count = len(observed.values)
+        if not len(estimate.draws):
+            return np.full((2, count), np.nan)
+        predict = self.predictor.function(self.calibration.names, self._operator(observed), quick=True)
+        means = predict_or_nan(predict, estimate.draws, count)
+        scales = estimate.scale_draws[:, observed.series]
+        loss = estimate.noise.loss
+        if loss == "least_squares" and min(observed.values.min(), estimate.fitted.min()) < -1e-6:
+            # This quantity can be negative, which `sample_observations` does not allow.
+            replicated = means + scales * rng.standard_normal(means.shape)
+        else:
+            replicated = sample_observations(loss, np.nan_to_num(means), scales, rng)
+        return np.quantile(replicated, [0.025, 0.975], axis=0, method="inverted_cdf")
+
+    def _operator(self, observed: Observations) -> ObservationOperator:
+        model = self.calibration.model
+        roots = [model.reported[name] for name in observed.names]
+        return ObservationOperator(model, roots, observed.series, observed.times, observed.period)

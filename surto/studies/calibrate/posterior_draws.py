@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from surto.errors import ScenarioError
+from surto.language.sending import notes_of
+from surto.language.text import tr
 from surto.model.parser import names_in
 from surto.scenario.sources import complete_columns
 from surto.studies.calibrate.calibration import with_parameters
@@ -25,8 +27,10 @@ def require_replaceable(scenario: Scenario, names: Collection[str]) -> None:
         if entry.name not in names:
             continue
         if entry.WhichOneof("value") != "expression" or names_in(entry.expression):
-            advice = "estimate a plain parameter, and write this one in terms of it"
-            raise ScenarioError(f"its estimate would replace this; {advice}", f"model.parameters.{entry.name}")
+            problem = tr(
+                "its estimate would replace this; estimate a plain parameter, and write this one in terms of it"
+            )
+            raise ScenarioError(problem, f"model.parameters.{entry.name}")
 
 
 class PosteriorDraws:
@@ -37,13 +41,13 @@ class PosteriorDraws:
         require_replaceable(scenario, definitions)
         self._names = [column.name for column in fitted.draws]
         if not self._names:
-            raise ScenarioError("it has no draws", "from_fit.fitted")
+            raise ScenarioError(tr("it has no draws"), "from_fit.fitted")
         columns = complete_columns(Source(columns=fitted.draws), self._names, "from_fit.fitted")
         self._points = np.column_stack(columns)[:count]
         self._scenario = with_parameters(scenario, definitions)
         # The checked study at the best estimate.
         self.best = check_study(self._scenario)
-        self.warnings = [*fitted.notes, *self.best.warnings]
+        self.warnings = [*notes_of(fitted), *self.best.warnings]
 
     def __len__(self) -> int:
         return len(self._points)

@@ -15,6 +15,7 @@ import numpy as np
 from surto.arrays import Floats
 from surto.control.problem import Policy
 from surto.errors import ScenarioError
+from surto.language.text import from_languages, in_all_languages, located, tr
 from surto.monitor import Monitor
 from surto.result_data import ResultData
 from surto.studies.calibrate.nested import decode_result, encode_result, run_nested
@@ -62,8 +63,12 @@ class _EnsembleOverDraws:
         self.warnings = list(draws.warnings)
         self._used_draws = min(len(draws), best.replication.replicates)
         if self._used_draws < len(draws):
-            problem = f"each replicate takes one draw, so only {self._used_draws} of {len(draws)} are used"
-            self.warnings.append(f"simulate.replicates: {problem}; raise it to show the fit's doubt")
+            problem = tr(
+                "each replicate takes one draw, so only {used} of {count} are used; raise it to show the fit's doubt",
+                used=self._used_draws,
+                count=len(draws),
+            )
+            self.warnings.append(located("simulate.replicates", problem))
 
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         replicates = self._best.replication.replicates
@@ -184,12 +189,12 @@ class _StudyOverDraws:
             outcomes.append(self._outcome(draw, monitor))
         return {"outcomes": as_array(outcomes)}
 
-    def _outcome(self, draw: int, monitor: Monitor) -> dict[str, Any] | str:
-        """One draw's summary and series or, if it cannot be run, the error's message."""
+    def _outcome(self, draw: int, monitor: Monitor) -> dict[str, Any]:
+        """One draw's `summary` and `series` or, if it cannot be run, the `error` in every language."""
         try:
             result = run_nested(self._draws.study(draw), monitor)
         except ScenarioError as error:
-            return str(error)
+            return {"error": in_all_languages(error)}
         series = result.tables.get("series", {}).get("value", np.zeros(0))
         return {"summary": result.summary, "series": series.tolist() if len(series) <= _MAX_BANDED_ROWS else []}
 
@@ -199,12 +204,16 @@ class _StudyOverDraws:
         outcomes = []
         for part in at_draws:
             outcomes += json.loads(part["outcomes"].tobytes())
-        successes = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-        failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
-        if failures:
-            result.warnings.append(
-                f"from_fit: {len(failures)} of {len(outcomes)} draws could not be run, and are left out ({failures[0]})"
+        successes = [outcome for outcome in outcomes if "error" not in outcome]
+        errors = [outcome["error"] for outcome in outcomes if "error" in outcome]
+        if errors:
+            problem = tr(
+                "{failed} of {count} draws could not be run, and are left out ({error})",
+                failed=len(errors),
+                count=len(outcomes),
+                error=from_languages(errors[0]),
             )
+            result.warnings.append(located("from_fit", problem))
         _compare_summaries(result, [outcome["summary"] for outcome in successes])
         _add_series_band(result, [outcome["series"] for outcome in successes])
         result.summary["draws"] = float(len(successes))
@@ -226,8 +235,13 @@ def _add_exceedance(result: ResultData, name: str, limit: float, peaks: Floats) 
     probability = float(np.mean(peaks > limit + _LIMIT_TOLERANCE * abs(limit)))
     result.summary[f"over_limit.{name}"] = probability
     if probability > _ACCEPTED_EXCEEDANCE:
-        problem = f"{name} passes its limit under {probability:.0%} of the plausible parameters"
-        result.warnings.append(f"control.limits: {problem}; plan for a lower one, to leave a margin")
+        problem = tr(
+            "{name} passes its limit under {probability:.0%} of the plausible parameters;"
+            " plan for a lower one, to leave a margin",
+            name=name,
+            probability=probability,
+        )
+        result.warnings.append(located("control.limits", problem))
 
 
 def _compare_summaries(result: ResultData, summaries: list[dict[str, Any]]) -> None:
@@ -239,9 +253,13 @@ def _compare_summaries(result: ResultData, summaries: list[dict[str, Any]]) -> N
         elif isinstance(value, bool | str):
             differing = sum(other != value for other in values)
             if differing:
-                result.warnings.append(
-                    f"from_fit: {name} is otherwise under {differing} of {len(summaries)} plausible sets of parameters"
+                problem = tr(
+                    "{name} is otherwise under {differing} of {count} plausible sets of parameters",
+                    name=name,
+                    differing=differing,
+                    count=len(summaries),
                 )
+                result.warnings.append(located("from_fit", problem))
 
 
 def _add_series_band(result: ResultData, curves: list[list[float]]) -> None:
