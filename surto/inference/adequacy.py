@@ -55,6 +55,8 @@ def ode_checks(
         checks.append(dispersion)
     if noise.loss == "negative_binomial":
         checks += noise_checks(names, noise.scales)
+    if not noise.is_count and not is_exact(observed, fitted):
+        checks.append(_scatter_check(residuals, leverage))
     if np.isfinite(band).all():
         checks.append(_coverage_check(np.round(observed) if noise.is_count else observed, band))
     informative = _informative(observed, fitted).sum() if noise.is_count else len(observed)
@@ -126,6 +128,10 @@ def _column_basis(jacobian: Floats) -> Floats:
     return basis
 
 
+def _replicates(length: int) -> int:
+    return max(50, min(_REPLICATES, _REPLICATED_VALUES // length))
+
+
 def _wild_bootstrap(residuals: Floats, basis: Floats, leverage: Floats) -> Floats:
     """Residuals as independent errors would leave them, by replicate and observation (Wu, 1986).
 
@@ -133,7 +139,7 @@ def _wild_bootstrap(residuals: Floats, basis: Floats, leverage: Floats) -> Float
     stands for fitting again.
     """
     count = len(residuals)
-    replicates = max(50, min(_REPLICATES, _REPLICATED_VALUES // len(basis)))
+    replicates = _replicates(len(basis))
     rng = np.random.default_rng(0)
     sizes = residuals / np.sqrt(np.maximum(1 - leverage, 0.1))
     errors = sizes * rng.choice([-1.0, 1.0], (replicates, count))
@@ -156,6 +162,21 @@ def _pattern_check(name: str, residuals: Floats, replicated: Floats, is_plain: b
     p_value = float(np.mean(_autocorrelation(replicated) >= correlation))
     outcome = FAILED if is_plain else _outcome(p_value, correlation > 0.1, correlation > 0.4)
     return Check("pattern", outcome, name, correlation, p_value)
+
+
+def _scatter_check(residuals: Floats, leverage: Floats) -> Check:
+    """Whether the errors are larger where they sway the estimates most, which narrows the intervals of least squares.
+
+    The value is the leverage-weighted mean of the squared residuals over their plain mean, and the test is by
+    permutation. It never fails, since the model itself may well be right.
+    """
+    squares = np.square(residuals) / np.maximum(1 - leverage, 0.1)
+    weights = leverage / (leverage.sum() * squares.mean() + 1e-300)
+    ratio = float(squares @ weights)
+    copies = np.tile(squares, (_replicates(len(squares)), 1))
+    shuffled = np.random.default_rng(0).permuted(copies, axis=1)
+    p_value = float(np.mean(shuffled @ weights >= ratio))
+    return Check("scatter", _outcome(p_value, ratio > 1.3, is_large=False), "", ratio, p_value)
 
 
 def _resemblance_check(residuals: Floats, replicated: Floats) -> Check:

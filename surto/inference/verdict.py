@@ -17,6 +17,7 @@ CHECKS = (
     "identification",
     "bounds",
     "observations",
+    "scatter",
     "noise",
     "convergence",
 )

@@ -24,6 +24,7 @@ from surto.model.variants import as_rates, incidence
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
+from surto.studies.analysis.outlook import map_figures, outlook_figures
 from surto.studies.analysis.phase_plane import PhasePlane
 from surto.studies.core.axes import read_axes
 from surto.studies.core.study import ShardOutput, plan_shards, share_of
@@ -141,8 +142,12 @@ class Analyse:
         tables |= self._equilibrium_tables(equilibria)
         if self.generation and not any(self._has_new_infections(each.state) for each in equilibria):
             summary |= self._final_size(monitor)
+        start = self.field.start(self.values, 1)[0]
+        summary |= outlook_figures(self.field, start, equilibria, summary.get("final_size"))
         if self.grid:
             tables |= self._map_tables(list(parts), monitor)
+        if self.grid and self.generation:
+            summary |= map_figures(tables["map"]["R0"])
         if self.plane:
             tables |= self.plane.tables(self.values, equilibria, warnings, monitor)
         return ResultData(summary, tables, warnings, self.description)
@@ -164,10 +169,19 @@ class Analyse:
             formula = r0_formula(generation, disease_free[0], self.values, r0)
             if formula:
                 summary["R0.formula"] = formula
-        if self._has_new_infections(disease_free[0]):
-            warnings.append(
-                located("R0", tr("infections also come from outside, so it is no threshold for having cases"))
-            )
+        has_imports = generation.has_imports(self.values, 1)
+        if has_imports or self._has_new_infections(disease_free[0]):
+            problem = tr("infections also come from outside, so it is no threshold for having cases")
+            warnings.append(located("R0", problem))
+        if has_imports:
+            generation = generation.without_imports()
+            disease_free = generation.disease_free_state(self.values, 1)
+            r0 = float(generation.r0(disease_free, self.values)[0])
+            summary["R0.local"] = r0
+        if np.isfinite(r0):
+            summary["critical_cut"] = 1 - 1 / max(r0, 1)
+            if generation.alternates(disease_free, self.values):
+                summary["R0.per_cycle"] = r0**2
         return summary
 
     def _has_new_infections(self, state: Floats) -> bool:

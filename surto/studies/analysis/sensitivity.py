@@ -64,13 +64,10 @@ class Sensitivity:
         limits.require_within(self.runs, limits.MODEL_RUNS, tr("model runs"), "sensitivity.samples")
 
         self._check_figures()
-        # The variables that the figures come from, and those of the model's own whose peaks are among them.
+        # The variables that the figures come from, those whose peaks are among them, and the model's own of those.
         self.variables = list(dict.fromkeys(name.partition(".")[2] for name in self.figures if name != "R0"))
-        self.peak_variables = [
-            name
-            for name in self.model.variables
-            if f"peak.{name}" in self.figures or f"peak_time.{name}" in self.figures
-        ]
+        self.peaked = [name for name in self.variables if {f"peak.{name}", f"peak_time.{name}"} & set(self.figures)]
+        self.peak_variables = [name for name in self.model.variables if name in self.peaked]
         self.values_per_run = self.clock.count * (len(self.model.variables) + len(self.model.counted))
         limits.require_within(
             self.values_per_run, limits.OUTPUT_ROWS, tr("output values"), "time.step", tr("lengthen the step")
@@ -124,7 +121,8 @@ class Sensitivity:
         """Runs the model at this shard's samples.
 
         The output has "figures", by run and figure, and "peaks": this shard's part of the mean peak of each of
-        `peak_variables`, first on the output times and then between them.
+        `peak_variables`, first on the output times and then between them. "rising" counts the runs in which each of
+        `peaked` is still rising to its peak at the end.
         """
         from surto.engines.ode.integrator import Integrator
 
@@ -135,6 +133,7 @@ class Sensitivity:
         batch_size = max(1, min(_BATCH_VALUES // memory_per_run, _MAX_BATCH_RUNS))
         rows = []
         peak_sums = np.zeros((2, len(self.peak_variables)))
+        rising = np.zeros(len(self.peaked))
         for first in range(0, len(design), batch_size):
             monitor.report(first / len(design))
             batch = design[first : first + batch_size]
@@ -144,11 +143,12 @@ class Sensitivity:
                 found["R0"] = generation.r0_at(self.model.values(parameters), len(batch))
             peak_sums[0] += [found[f"peak.{name}"].sum() for name in self.peak_variables]
             peak_sums[1] += [found[f"between.{name}"].sum() for name in self.peak_variables]
+            rising += [found[f"rising.{name}"].sum() for name in self.peaked]
             rows.append(np.column_stack([found[name] for name in self.figures]))
-        return {"figures": np.vstack(rows), "peaks": peak_sums / self.runs}
+        return {"figures": np.vstack(rows), "peaks": peak_sums / self.runs, "rising": rising}
 
     def _solve(self, solver: "Integrator", parameters: dict[str, Floats], count: int) -> dict[str, Floats]:
-        """Each run's figures for `variables`, and as "between.X" the peak of each variable X between outputs."""
+        """Each run's figures for `variables`, with X's peak between outputs as "between.X", and with "rising.X"."""
         from surto.engines.ode.integrator import reporting_failed_point
 
         model = self.model
@@ -159,7 +159,10 @@ class Sensitivity:
         curves = paths.report(model, [model.reported[name] for name in self.variables], values, times)
         found = figures(curves, times, self.variables, model.counts)
         between = {f"between.{name}": peak for name, peak in zip(model.variables, paths.peaks.T, strict=True)}
-        return between | dict(zip(figure_names(self.variables, model.counts), found.T, strict=True))
+        earlier_peaks = curves[:, :-1].max(axis=1, initial=-np.inf)
+        is_rising = curves[:, -1] > earlier_peaks + 1e-6 * np.abs(curves[:, -1])
+        rising = {f"rising.{name}": column for name, column in zip(self.variables, is_rising.T, strict=True)}
+        return between | rising | dict(zip(figure_names(self.variables, model.counts), found.T, strict=True))
 
     def merge(self, parts: Iterable[ShardOutput], monitor: Monitor) -> ResultData:
         """The result: each figure's mean, standard deviation and indices. Raises ScenarioError if one is not finite."""
@@ -168,8 +171,11 @@ class Sensitivity:
         runs = np.vstack([part["figures"] for part in outputs]).reshape(self.samples, self.runs_per_sample, -1).T
         on_grid, between = np.sum([part["peaks"] for part in outputs], axis=0)
         warnings = coarse_grid_warning(self.peak_variables, on_grid, between, 0.01, 1e-9)
+        if "R0" in self.figures and self._has_imports():
+            problem = tr("infections also come from outside, which can make R0 too low; remove them to study it")
+            warnings.append(located("sensitivity.of", problem))
         parameters = [entry.name for entry in self.ranges]
-        summary: dict[str, Figure] = {"runs": self.runs}
+        summary: dict[str, Figure] = {"runs": self.runs, "parameters": len(parameters)}
         all_indices = []
         for name, values in zip(self.figures, runs, strict=True):
             indices = self._indices(name, values, warnings, monitor)
@@ -178,15 +184,23 @@ class Sensitivity:
             independent = values[:2]
             summary[f"mean.{name}"] = independent.mean()
             summary[f"sd.{name}"] = independent.std(ddof=1)
+            summary[f"q025.{name}"], summary[f"q975.{name}"] = np.quantile(independent, [0.025, 0.975])
             for i, parameter in enumerate(parameters):
                 summary[f"first_order.{name}.{parameter}"] = indices.first_order[i]
                 summary[f"total_order.{name}.{parameter}"] = indices.total_order[i]
+        still_rising = np.sum([part["rising"] for part in outputs], axis=0) / self.runs
+        summary.update(zip((f"still_rising.{name}" for name in self.peaked), still_rising, strict=True))
         table: Table = {
             "figure": np.repeat(np.array(self.figures, object), len(parameters)),
             "parameter": np.array(parameters * len(self.figures), object),
         }
         table |= dict(zip(SobolIndices._fields, np.hstack(all_indices), strict=True))
         return ResultData(summary, {"indices": table}, warnings, self.description)
+
+    def _has_imports(self) -> bool:
+        """Whether infections arise with nobody infected, in the middle of the ranges."""
+        values = self.model.values(self._parameters(np.full((1, len(self.ranges)), 0.5)))
+        return NextGeneration(VectorField(autonomous(self.model, 0.0))).has_imports(values, 1)
 
     def _indices(self, name: str, values: Floats, warnings: list[str], monitor: Monitor) -> SobolIndices:
         """One figure's indices, with a warning if it does not vary or if they are very uncertain."""

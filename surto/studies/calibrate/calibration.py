@@ -17,6 +17,7 @@ from surto.language.text import tr
 from surto.model.expression import evaluate
 from surto.model.model import Model
 from surto.scenario.context import ModelContext
+from surto.studies.calibrate.naming import reported_name
 from surto.studies.core.axes import read_bounds
 from surto.studies.core.observations import Observations, require_variable
 from surto.studies.core.study import positive_option
@@ -153,7 +154,7 @@ class Calibration:
         require_variable(model, entry.name, place)
         if not entry.reporting:
             return entry
-        name = "reported_" + re.sub(r"\W+", "_", entry.name).strip("_")
+        name = reported_name(entry.name)
         if name in model.places:
             raise ScenarioError(
                 tr("the model already has {name}; observe that, or rename it", name=quote(name)), f"{place}.reporting"

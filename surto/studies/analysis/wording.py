@@ -1,0 +1,56 @@
+"""Words that the findings, tables and charts of `analyse` and `sensitivity` share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from surto.charts.labels import Labels
+from surto.language.formats import span
+from surto.language.text import Text, as_text, tr, tr_context
+from surto.result_data import ResultData
+from surto.result_words import translatable_warnings
+
+POOR_FIT_OPENING = tr("This starts from a poor fit, so do not plan on it.")
+POOR_FIT_CAVEAT = tr("The model did not fit its data, so its parameters and their intervals are unreliable.")
+KINDS = {
+    "disease_free": tr("no infection"),
+    "endemic": tr("infection persists"),
+    "unknown": tr("steady state"),
+}
+OUTCOMES = KINDS | {
+    "bistable": tr("depends on the start"),
+    "stable": tr("steady state"),
+    "none": tr("nothing is stable"),
+}
+THRESHOLDS = {"R0 = 1": as_text("R0 = 1"), "stability": tr("stability changes")}
+STABILITY = {True: tr_context("steady state", "stable"), False: tr_context("steady state", "not stable")}
+
+
+def has_warning(result: ResultData, start: str) -> bool:
+    """Whether a result has a warning whose English starts so, as with the place that it is about."""
+    return any(warning.startswith(start) for warning in translatable_warnings(result))
+
+
+def r0_key(result: ResultData) -> str:
+    """The key of the R0 to speak of. Imported infections spoil the plain one."""
+    return "R0.local" if "R0.local" in result.summary else "R0"
+
+
+def fit_range(summary: dict[str, Any], key: str, shown: Callable[[Any], str]) -> Text | None:
+    """A figure's interval over the draws of a fit, if the study started from one."""
+    if f"{key}.fit_q025" not in summary:
+        return None
+    interval = span(shown(summary[f"{key}.fit_q025"]), shown(summary[f"{key}.fit_q975"]))
+    return tr("95% interval {range}", range=interval)
+
+
+def figure_label(figure: str, labels: Labels) -> Text:
+    """A figure of a run in words, such as "Ward beds, at the peak" for `peak.W`."""
+    kind, _, variable = figure.partition(".")
+    name = labels.label(variable)
+    wordings = {
+        "peak": tr("{name}, at the peak", name=name),
+        "peak_time": tr("{name}, time of the peak", name=name),
+        "final": tr("{name}, at the end", name=name),
+        "total": tr("{name}, in all", name=name),
+    }
+    return wordings.get(kind, as_text(figure))
