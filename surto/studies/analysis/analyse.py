@@ -26,6 +26,7 @@ from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
 from surto.studies.analysis.outlook import map_figures, outlook_figures
 from surto.studies.analysis.phase_plane import PhasePlane
+from surto.studies.analysis.wording import IMPORTS, INFINITE_R0
 from surto.studies.core.axes import read_axes
 from surto.studies.core.study import ShardOutput, plan_shards, share_of
 from surto.v1 import analyse_pb2
@@ -164,15 +165,14 @@ class Analyse:
             )
             warnings.append(located("R0", problem))
         elif np.isinf(r0):
-            warnings.append(located("R0", tr("it is infinite, because some of the infected never stop being so")))
+            warnings.append(INFINITE_R0)
         else:
             formula = r0_formula(generation, disease_free[0], self.values, r0)
             if formula:
                 summary["R0.formula"] = formula
         has_imports = generation.has_imports(self.values, 1)
         if has_imports or self._has_new_infections(disease_free[0]):
-            problem = tr("infections also come from outside, so it is no threshold for having cases")
-            warnings.append(located("R0", problem))
+            warnings.append(IMPORTS)
         if has_imports:
             generation = generation.without_imports()
             disease_free = generation.disease_free_state(self.values, 1)

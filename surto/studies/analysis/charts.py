@@ -14,7 +14,7 @@ from surto.language.formats import is_missing
 from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.studies.analysis.long_run_tables import steady_variables
-from surto.studies.analysis.wording import KINDS, OUTCOMES, STABILITY, THRESHOLDS, has_warning, r0_key
+from surto.studies.analysis.wording import IMPORTS, KINDS, OUTCOMES, STABILITY, THRESHOLDS, has_warning, r0_key
 
 # Positions in the palette.
 _OUTCOME_COLOURS = {"disease_free": 5, "endemic": 4, "bistable": 3, "stable": 2, "none": 6}
@@ -105,7 +105,7 @@ def map_charts(result: ResultData) -> Iterator[Chart]:
     charts = []
     if "R0" in table:
         chart = surface(table, axes, "R0", labels)
-        if has_warning(result, "R0: infections also come from outside"):
+        if has_warning(result, IMPORTS):
             caption = tr("Infections also come from outside, which can make R0 too low; remove them to study it.")
             charts.append(replace(chart, caption=caption, is_diagnostic=True))
         else:
@@ -196,6 +196,8 @@ def _arrows(field: Table) -> Trace:
         arrows = 0.03 * slopes / length_on_screen * 0.7
     # Each arrow is three points: its tail, its head, and a NaN that breaks the line.
     x, y = np.stack([centres - arrows / 2, centres + arrows / 2, np.full_like(centres, np.nan)], axis=2).reshape(2, -1)
-    heads = {"symbol": "arrow", "angleref": "previous", "size": [0, 6, 0] * centres.shape[1], "color": _ARROW_COLOUR}
+    heads = {"symbol": "arrow", "angleref": "previous", "size": [0, 7, 0] * centres.shape[1], "color": _ARROW_COLOUR}
+    # With a list of sizes, plotly.js would draw them as faint bubbles with white edges.
+    heads |= {"opacity": 1, "line": {"width": 0}}
     shafts = line("direction", cells(x), y, 0, color=_ARROW_COLOUR, width=1)
     return shafts | {"mode": "lines+markers", "marker": heads, "hoverinfo": "skip", "showlegend": False}

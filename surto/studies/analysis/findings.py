@@ -8,12 +8,21 @@ from surto.language.formats import number, percent, rounded, span
 from surto.language.text import Text, joined, tr, tr_plural
 from surto.result_data import ResultData
 from surto.studies.analysis.long_run_tables import equilibria_table, thresholds_table
-from surto.studies.analysis.wording import POOR_FIT_CAVEAT, POOR_FIT_OPENING, fit_range, has_warning, r0_key
+from surto.studies.analysis.wording import (
+    INFINITE_R0,
+    POOR_FIT_CAVEAT,
+    POOR_FIT_OPENING,
+    fit_range,
+    has_warning,
+    r0_key,
+)
 from surto.studies.calibrate.assessment import rests_on_poor_fit
 from surto.studies.calibrate.r0_wording import cycle_note, shown_r0
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
 _HEADLINES = 4
+# In characters.
+_READABLE_FORMULA = 70
 # A model whose population is no more than this counts shares, not people.
 _UNIT_POPULATION = 1.001
 
@@ -54,7 +63,7 @@ class _Analysis:
     def _threshold(self) -> Text:
         if "R0" not in self._summary:
             return tr("The model marks no flow as an infection, so it has no R0.")
-        if self._r0 is None and has_warning(self._result, "R0: it is infinite"):
+        if self._r0 is None and has_warning(self._result, INFINITE_R0):
             return tr("The infection can spread: some of the infected never stop being so, and R0 is infinite.")
         if self._r0 is None:
             return tr("R0 cannot be given, because without infection the model does not settle on a steady state.")
@@ -140,7 +149,7 @@ class _Analysis:
             return tr("The model's events are left out, and they may change the answer.")
         if self._has_imports:
             return tr("With infections from outside, there are cases even when R0 is below 1.")
-        if "R0" in self._summary and self._r0 is None and not has_warning(result, "R0: it is infinite"):
+        if "R0" in self._summary and self._r0 is None and not has_warning(result, INFINITE_R0):
             return tr("To get R0, give the state at which to take it with analyse.disease_free.")
         if len(self._stable_kinds) > 1:
             return tr("More than one steady state is stable, so the outcome depends on where the model starts.")
@@ -149,12 +158,15 @@ class _Analysis:
         return tr("The parameters are taken as exact and random variation is left out, so these figures have no range.")
 
     def headlines(self) -> list[Headline]:
-        """The first four figures that this analysis has."""
-        return [*self._r0_headlines(), *self._size_headlines(), *self._map_headlines(), *self._counts()][:_HEADLINES]
+        """The first four figures that this analysis has. With too few, the numbers of equilibria fill in."""
+        headlines = [*self._r0_headlines(), *self._size_headlines(), *self._map_headlines()]
+        if len(headlines) < _HEADLINES - 1:
+            headlines += self._counts()
+        return headlines[:_HEADLINES]
 
     def _r0_headlines(self) -> Iterator[Headline]:
         if self._r0 is None:
-            is_infinite = has_warning(self._result, "R0: it is infinite")
+            is_infinite = has_warning(self._result, INFINITE_R0)
             yield Headline("R0", tr("infinite") if is_infinite else tr("not defined"))
             return
         detail = fit_range(self._summary, self._key, shown_r0) or tr("it spreads above 1")
@@ -204,7 +216,7 @@ class _Analysis:
             details[tr("Over the map")] = joined(" ", self._map_sentences())
         if self._r0 is not None:
             notes = [tr("R0 is taken in the model's population without infection, so anyone immune there lowers it.")]
-            if "R0.formula" in summary and not self._has_imports:
+            if 0 < len(summary.get("R0.formula", "")) <= _READABLE_FORMULA and not self._has_imports:
                 notes.append(tr("In the model's names it is {formula}.", formula=summary["R0.formula"]))
             if "R0.per_cycle" in summary:
                 notes.append(cycle_note(summary["R0.per_cycle"]))

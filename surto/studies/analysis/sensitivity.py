@@ -20,6 +20,7 @@ from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
 from surto.studies.analysis.sobol import SobolIndices, estimate_indices, saltelli_design
+from surto.studies.analysis.wording import IMPORTS_LOWER_R0, R0_AT_START
 from surto.studies.core.axes import read_bounds
 from surto.studies.core.series import coarse_grid_warning, figure_names, figures
 from surto.studies.core.study import ShardOutput, count_option, plan_shards, share_of
@@ -103,9 +104,7 @@ class Sensitivity:
                 tr("unknown figure {name}; {advice}", name=quote(name), advice=remedy(name, known)), "sensitivity.of"
             )
         if "R0" in self.figures and (self.model.events or varies_with_time(self.model)):
-            self.warnings.append(
-                located("sensitivity.of", tr("R0 is taken without events, and with the rates as they are at t = 0"))
-            )
+            self.warnings.append(R0_AT_START)
 
     def _parameters(self, points: Floats) -> dict[str, Floats]:
         """Each parameter's values at points of the unit cube."""
@@ -172,8 +171,7 @@ class Sensitivity:
         on_grid, between = np.sum([part["peaks"] for part in outputs], axis=0)
         warnings = coarse_grid_warning(self.peak_variables, on_grid, between, 0.01, 1e-9)
         if "R0" in self.figures and self._has_imports():
-            problem = tr("infections also come from outside, which can make R0 too low; remove them to study it")
-            warnings.append(located("sensitivity.of", problem))
+            warnings.append(IMPORTS_LOWER_R0)
         parameters = [entry.name for entry in self.ranges]
         summary: dict[str, Figure] = {"runs": self.runs, "parameters": len(parameters)}
         all_indices = []

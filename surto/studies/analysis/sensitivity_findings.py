@@ -11,7 +11,15 @@ from surto.charts.series import by_variable, rows_of
 from surto.language.formats import is_missing, listed, number, percent, rounded, span
 from surto.language.text import Text, tr
 from surto.result_data import ResultData
-from surto.studies.analysis.wording import POOR_FIT_CAVEAT, POOR_FIT_OPENING, figure_label, fit_range, has_warning
+from surto.studies.analysis.wording import (
+    IMPORTS_LOWER_R0,
+    POOR_FIT_CAVEAT,
+    POOR_FIT_OPENING,
+    R0_AT_START,
+    figure_label,
+    fit_range,
+    has_warning,
+)
 from surto.studies.calibrate.assessment import rests_on_poor_fit
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
@@ -42,7 +50,9 @@ def sensitivity_tables(result: ResultData) -> Iterator[AnswerTable]:
         rows: list[list[str]] = []
         for row, name in enumerate(ranked["parameter"]):
             tried = span(rounded(float(varied[name]["min"])), rounded(float(varied[name]["max"])))
-            share = _share(ranked["total_order"][row]) + " (" + _interval(ranked, row) + ")"
+            share = _share(ranked["total_order"][row])
+            if _interval(ranked, row) != share:
+                share += " (" + _interval(ranked, row) + ")"
             rows.append([labels.named(name), labels.with_unit(name, tried), share])
         header: list[str] = [tr("Parameter"), tr("Range tried"), tr("Share of the variation (95% interval)")]
         caption = tr("A share includes interactions with other parameters, so the shares can add up to over 100%.")
@@ -137,9 +147,9 @@ def _caveat(result: ResultData, labels: Labels) -> Text:
         return tr("Some shares are too uncertain to rank the parameters; raise sensitivity.samples.")
     if has_warning(result, "time.step"):
         return tr("The output is too coarse to show the peak, which is higher than this; shorten time.step.")
-    if has_warning(result, "sensitivity.of: infections also come from outside"):
+    if has_warning(result, IMPORTS_LOWER_R0):
         return tr("Infections also come from outside, which can make R0 too low; remove them to study it.")
-    if has_warning(result, "sensitivity.of: R0 is taken"):
+    if has_warning(result, R0_AT_START):
         return tr("R0 is taken with the rates as they are at the start, and leaves out events.")
     return tr("The ranking holds only for the ranges given: a wider range makes a parameter matter more.")
 

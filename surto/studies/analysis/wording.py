@@ -5,12 +5,20 @@ from typing import Any
 
 from surto.charts.labels import Labels
 from surto.language.formats import span
-from surto.language.text import Text, as_text, tr, tr_context
+from surto.language.text import Text, as_text, located, tr, tr_context
 from surto.result_data import ResultData
 from surto.result_words import translatable_warnings
 
 POOR_FIT_OPENING = tr("This starts from a poor fit, so do not plan on it.")
 POOR_FIT_CAVEAT = tr("The model did not fit its data, so its parameters and their intervals are unreliable.")
+# Warnings that the findings look for.
+INFINITE_R0 = located("R0", tr("it is infinite, because some of the infected never stop being so"))
+IMPORTS = located("R0", tr("infections also come from outside, so it is no threshold for having cases"))
+IMPORTS_LOWER_R0 = located(
+    "sensitivity.of", tr("infections also come from outside, which can make R0 too low; remove them to study it")
+)
+R0_AT_START = located("sensitivity.of", tr("R0 is taken without events, and with the rates as they are at t = 0"))
+
 KINDS = {
     "disease_free": tr("no infection"),
     "endemic": tr("infection persists"),
@@ -26,7 +34,7 @@ STABILITY = {True: tr_context("steady state", "stable"), False: tr_context("stea
 
 
 def has_warning(result: ResultData, start: str) -> bool:
-    """Whether a result has a warning whose English starts so, as with the place that it is about."""
+    """Whether a result has a warning that starts so. `start` is a whole warning, or the place that it is about."""
     return any(warning.startswith(start) for warning in translatable_warnings(result))
 
 
