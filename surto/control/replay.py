@@ -1,6 +1,6 @@
 """Runs a policy on the ordinary engines. The reported burdens, peaks and curves come from here, not from the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from surto.control.transcription import BURDEN
 from surto.engines.ode.integrator import Integrator
 from surto.engines.options import OdeOptions, StochasticOptions
 from surto.engines.stochastic import EngineFactory
+from surto.errors import ScenarioError
 from surto.model.variants import with_states
 from surto.monitor import Monitor
 
 # A run is sampled in this many equal intervals, and at each change of the policy.
 _SAMPLES = 2000
+_SAMPLES_AFTER_END = 500
 _BATCH_VALUES = 2_000_000
 
 
@@ -48,6 +50,22 @@ def curves(problem: Problem, policy: Policy, times: Floats, monitor: Monitor) ->
     model = problem.under(policy)
     paths = Integrator.of(model, OdeOptions(), monitor).solve(problem.values, times, problem.end)
     return paths.report(model, list(model.reported.values()), problem.values, times)
+
+
+def peaks_after_end(problem: Problem, policy: Policy, monitor: Monitor) -> Floats:
+    """The highest value of each reported variable if the policy is lifted at the end, and the run goes on as long again.
+
+    They are NaN if the model cannot be followed so far.
+    """
+    longer = replace(problem, end=2 * problem.end)
+    lifted = Policy(np.append(policy.times, longer.end), np.vstack([policy.levels, problem.baseline.levels]))
+    times = np.linspace(problem.end, longer.end, _SAMPLES_AFTER_END + 1)[1:]
+    try:
+        peaks: Floats = curves(longer, lifted, times, monitor)[0].max(axis=0)
+    except ScenarioError:
+        # A model need only be valid until its own end.
+        return np.full(len(problem.model.reported), np.nan)
+    return peaks
 
 
 def stochastic_outcomes(

@@ -10,6 +10,7 @@ from surto.control.problem import Policy
 from surto.engines.options import StochasticOptions
 from surto.errors import ScenarioError
 from surto.language.text import located, tr
+from surto.model.groups import split
 from surto.model.individuals import integer_start
 from surto.model.validity import refuse_equality
 from surto.monitor import Monitor
@@ -18,6 +19,7 @@ from surto.scenario.schema import word_of
 from surto.studies.control.eradicate import Eradicate
 from surto.studies.control.evaluation import Evaluation, margin_warnings, statistic_names
 from surto.studies.control.frontier import Frontier
+from surto.studies.control.outline import action_table, effect_table, phase_table, reached_table
 from surto.studies.control.problem import decision_times, read_problem
 from surto.studies.core.engine_checks import require_honoured
 from surto.studies.core.engines import ENGINES, Mixing
@@ -123,6 +125,7 @@ class Control:
         if not self.pulses:
             summary["optimality_gap"] = gap
         summary |= self._evaluated_figures(part["chance_without"], "uncontrolled_")
+        summary |= self._reference_figures(part)
         summary |= policy_figures
 
         for name, table in self._series_tables(part["curves_without"]).items():
@@ -149,13 +152,50 @@ class Control:
         variables = list(model.reported)
         curve_figures = figures(part["curves_with"], self.clock.outputs(), variables, model.counts)[0]
         summary |= dict(zip(figure_names(variables, model.counts), curve_figures, strict=True))
+        summary |= self._outcome_figures(part)
 
         tables = {"policy": self._policy_table(policy)}
         if self.pulses:
             tables |= self._pulse_tables(part, effort_cost)
         else:
             tables["costates"] = self._costate_table(part["costates"])
-        return summary, tables | self._series_tables(part["curves_with"])
+        return summary, tables | self._series_tables(part["curves_with"]) | self._outline_tables(policy, part)
+
+    def _reference_figures(self, part: ShardOutput) -> dict[str, Figure]:
+        """What a policy is judged against: each limit, its peak with no action, and the number of stochastic runs."""
+        summary: dict[str, Figure] = {}
+        for (name, limit), peak in zip(self.problem.limits.items(), part["uncontrolled_highest"], strict=True):
+            summary[f"limit.{name}"] = limit.cap
+            summary[f"uncontrolled_highest.{name}"] = peak
+        if self.evaluation:
+            summary["evaluated.replicates"] = self.evaluation.replicates
+        return summary
+
+    def _outcome_figures(self, part: ShardOutput) -> dict[str, Figure]:
+        """The share of the burden that is spared, the length of a pulse, and the peaks once the policy is lifted."""
+        model = self.problem.model
+        uncontrolled = float(part["uncontrolled"])
+        summary: dict[str, Figure] = {
+            "burden_reduction": 1 - part["verdict"][0] / uncontrolled if uncontrolled > 0 else None
+        }
+        if self.pulses:
+            starts, ends = part["pulses"]
+            summary["pulse_length"] = ends[0] - starts[0]
+        watched = {*self.problem.limits, *(split(name)[0] for name in model.infected)}
+        for name, peak in zip(model.reported, part["after_end"], strict=True):
+            if name in watched:
+                summary[f"peak_after_end.{name}"] = peak
+        return summary
+
+    def _outline_tables(self, policy: Policy, part: ShardOutput) -> dict[str, Table]:
+        controlled = part["curves_with"][0]
+        uncontrolled = part["curves_without"][0]
+        return {
+            "actions": action_table(self.problem, policy, self.clock, controlled),
+            "phases": phase_table(self.problem, policy, is_pulsed=bool(self.pulses)),
+            "reached": reached_table(self.problem, controlled, uncontrolled),
+            "effects": effect_table(self.problem.model, controlled, uncontrolled),
+        }
 
     def _evaluated_names(self, prefix: str = "") -> list[str]:
         if self.evaluation is None:

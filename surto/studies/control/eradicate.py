@@ -19,6 +19,7 @@ from surto.monitor import Monitor
 from surto.result_data import ResultData
 from surto.scenario.context import read_context
 from surto.scenario.schema import given
+from surto.studies.control.outline import effect_table
 from surto.studies.core.series import series_tables
 from surto.studies.core.study import ShardOutput, positive_option, refuse_options
 from surto.v1.scenario_pb2 import Scenario
@@ -131,4 +132,5 @@ class Eradicate:
             for prefix in ("", "uncontrolled_"):
                 series = series_tables(self.clock, list(self.model.reported), {"value": part[f"{prefix}curves"]})
                 tables |= {prefix + name: table for name, table in series.items()}
+            tables["effects"] = effect_table(self.model, part["curves"][0], part["uncontrolled_curves"][0])
         return ResultData({"share": share, "every": period, "R0": r0}, tables, warnings, self.description)

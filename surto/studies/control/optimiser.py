@@ -6,7 +6,7 @@ from surto.arrays import Floats
 from surto.control.local import Objective
 from surto.control.problem import Policy, Problem
 from surto.control.pulses import PulseSearch
-from surto.control.replay import curves, stochastic_outcomes
+from surto.control.replay import curves, peaks_after_end, stochastic_outcomes
 from surto.control.search import InfeasibleLimits, MultistartSearch
 from surto.monitor import Monitor
 from surto.studies.control import frontier
@@ -84,6 +84,8 @@ class PolicyOptimiser:
             "times": policy.times,
             "levels": policy.levels,
             "uncontrolled": np.array(self._search.uncontrolled.burden),
+            "uncontrolled_highest": self._search.uncontrolled.highest,
+            "after_end": peaks_after_end(self._problem, policy, self._monitor),
         }
         for key, each in (("with", policy), ("without", self._problem.baseline)):
             part[f"curves_{key}"] = curves(self._problem, each, output_times, self._monitor)
