@@ -53,7 +53,7 @@ def curves(problem: Problem, policy: Policy, times: Floats, monitor: Monitor) ->
 
 
 def peaks_after_end(problem: Problem, policy: Policy, monitor: Monitor) -> Floats:
-    """The highest value of each reported variable if the policy is lifted at the end, and the run goes on as long again.
+    """Each reported variable's peak if the policy is lifted at the end, and the run goes on as long again.
 
     They are NaN if the model cannot be followed so far.
     """

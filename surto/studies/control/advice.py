@@ -158,7 +158,11 @@ def advice_headlines(reading: PolicyReading) -> list[Headline]:
         return [Headline(tr("Best policy found"), tr("No action"))]
     calendar = reading.calendar
     start, end = _acting_times(reading)
-    when = Headline(tr("Start acting"), capitalised(calendar.when(start)), tr("ends {on}", on=calendar.on(end)))
+    if "pulses" in reading.tables:
+        ending = tr("ends {on}", on=calendar.on(end))
+    else:
+        ending = tr("mostly over {by}", by=calendar.by(end))
+    when = Headline(tr("Start acting"), capitalised(calendar.when(start)), ending)
     groups = _groups_reached(reading)
     flow = split(groups[0]["flow"])[0] if groups else ""
     if flow in reading.effects:

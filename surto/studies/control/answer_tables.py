@@ -55,9 +55,7 @@ def _phases(reading: PolicyReading) -> AnswerTable:
     title = tr("The policy, in phases") if reading.converged else tr("The best policy found, which is not an optimum")
     if "pulses" in reading.tables:
         return AnswerTable(title, header, rows)
-    caption = tr(
-        "Each level is a mean over its phase. The results are for the full schedule, in the table of the policy."
-    )
+    caption = tr("Each level is a mean over its phase. The results are for the full schedule, which policy.csv holds.")
     return AnswerTable(title, header, rows, caption)
 
 

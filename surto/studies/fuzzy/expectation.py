@@ -136,11 +136,23 @@ class Expectation:
             warnings.append(located("expectation", problem))
         if "r0" in part:
             summary |= self._r0_figures(part["r0"][:-1], part["r0"][-1], float(part["critical"]), warnings)
-        curve_figures = figures(part["value"][None], self.clock.outputs(), self.variables, self.model.counts)[0]
-        summary |= dict(zip(figure_names(self.variables, self.model.counts), curve_figures, strict=True))
+            summary |= self._possibilities(part["r0"][:-1])
+        names = figure_names(self.variables, self.model.counts)
+        for prefix, key in (("", "value"), ("at_mean.", "at_mean")):
+            values = figures(part[key][None], self.clock.outputs(), self.variables, self.model.counts)[0]
+            summary |= {prefix + name: value for name, value in zip(names, values, strict=True)}
         tables = series_tables(self.clock, self.variables, {key: part[key] for key in ("value", "mean", "at_mean")})
         tables["memberships"] = self.fuzzy.memberships()
         return ResultData(summary, tables, warnings, self.fuzzy.description)
+
+    def _possibilities(self, r0: Floats) -> dict[str, Figure]:
+        """The possibility that R0 exceeds 1, and that it does not, from its value at each load."""
+        if np.isnan(r0).any():
+            return {"possibility_of_spread": None, "possibility_of_decline": None}
+        return {
+            "possibility_of_spread": self.possibility[r0 > 1].max(initial=0.0),
+            "possibility_of_decline": self.possibility[r0 <= 1].max(initial=0.0),
+        }
 
     def _r0_figures(self, r0: Floats, r0_at_mean: float, critical: float, warnings: list[str]) -> dict[str, Figure]:
         """The figures for R0, from its value at each load. The fuzzy R0 is the integral of scale × R0, over scale."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from surto import limits
-from surto.arrays import Table
+from surto.arrays import Floats, Table
 from surto.errors import ScenarioError, quote, remedy
 from surto.language.text import tr
 from surto.monitor import Monitor
@@ -15,6 +15,9 @@ from surto.studies.core.study import ShardOutput
 from surto.studies.fuzzy.inspection import infer_outputs, inspect_rule_base, read_standalone_rule_base
 from surto.v1.fuzzy_pb2 import InferencePoint
 from surto.v1.scenario_pb2 import Scenario
+
+# A value fits a term if its membership is at least this. A Gaussian's is nowhere zero.
+_LEAST_FIT = 0.01
 
 
 class Infer:
@@ -74,11 +77,43 @@ class Infer:
         first_point = {name: values[0] for name, values in self.inputs.items()} if len(self.points) else {}
         inspection, gap_share = inspect_rule_base(base, self.axes, first_point)
         inference: Table = self.inputs | dict(zip(base.outputs, part["outputs"], strict=True))
+        tables = {
+            "inference": inference,
+            "fired": self._fired_table(),
+            "conclusions": self._conclusion_table(inference),
+        }
         return ResultData(
             {"rules": len(base.rules), "gap_share": gap_share},
-            {"inference": inference, "fired": self._fired_table()} | inspection,
+            tables | inspection,
             provenance={"inputs": list(base.inputs)},
         )
+
+    def _conclusion_table(self, inference: Table) -> Table:
+        """A row for each point and output: its value, the term that best fits that, and its strongest rule."""
+        parts = [self._conclusions_on(output, inference[output]) for output in self.base.outputs]
+        return {key: np.column_stack([part[key] for part in parts]).ravel() for key in parts[0]}
+
+    def _conclusions_on(self, output: str, values: Floats) -> Table:
+        """One output's rows. A value is a compromise if it fits no term that a rule which fires there concludes."""
+        terms = self.base.outputs[output]
+        degrees = {term: shape.membership(values) for term, shape in terms.items()}
+        by_term = np.array(list(degrees.values()))
+        closest = np.array(list(terms), object)[by_term.argmax(axis=0)]
+        strengths = np.zeros_like(self.strengths)
+        fit = np.zeros(len(values))
+        for number, rule in enumerate(self.base.rules):
+            if output in rule.conclusions:
+                strengths[number] = self.strengths[number]
+                fit = np.maximum(fit, np.where(strengths[number] > 0, degrees[rule.conclusions[output]], 0.0))
+        return {
+            "point": np.arange(1, len(values) + 1),
+            "output": np.full(len(values), output, object),
+            "value": values,
+            "term": np.where(by_term.max(axis=0) > 0, closest, ""),
+            "rule": strengths.argmax(axis=0) + 1,
+            "strength": strengths.max(axis=0),
+            "is_compromise": fit < _LEAST_FIT,
+        }
 
     def _fired_table(self) -> Table:
         """A row for each rule that fires at each point. Both are numbered from 1."""

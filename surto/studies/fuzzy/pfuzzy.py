@@ -23,7 +23,9 @@ from surto.v1.scenario_pb2 import Scenario
 
 _DEFAULT_DT = 0.1
 # A relative error of integration above this gets a warning.
-_LARGE_ERROR = 0.01
+LARGE_ERROR = 0.01
+# An input has left its range once it is outside by this share of the range's width.
+_RANGE_SLACK = 0.01
 
 
 class Pfuzzy:
@@ -142,7 +144,7 @@ class Pfuzzy:
             problem = tr("some rest points are not isolated, and the table equilibria leaves them out")
             warnings.append(located("pfuzzy", problem))
         error = float(part["error"])
-        if error > _LARGE_ERROR:
+        if error > LARGE_ERROR:
             problem = tr("a step of {dt:g} is off by about {error:.1%}; shorten it", dt=self.dt, error=error)
             warnings.append(located("pfuzzy.dt", problem))
 
@@ -154,9 +156,32 @@ class Pfuzzy:
         tables = series_tables(self.clock, self.variables, {"value": curves}) | {"equilibria": equilibria} | inspection
 
         summary: dict[str, Figure] = {"equilibria": len(part["jacobians"]), "gap_share": gap_share}
+        path = dict(zip(self.variables, curves.T, strict=True))
+        summary["step_error"] = None if self.method == "discrete" else error
+        summary["time_out_of_range"] = self._time_out_of_range(path)
+        summary["weakest_firing"] = self._weakest_firing(path)
         curve_figures = figures(curves[None], self.clock.outputs(), self.variables, ())[0]
         summary |= dict(zip(figure_names(self.variables, ()), curve_figures, strict=True))
         return ResultData(summary, tables, warnings, {"unit": self.clock.unit, "inputs": inputs})
+
+    def _time_out_of_range(self, path: dict[str, Floats]) -> float | None:
+        """The first output time at which an input of the rules lies outside its range, or None."""
+        is_outside = np.zeros(self.clock.count, bool)
+        for name in self.base.inputs:
+            low, high = self.base.ranges[name]
+            slack = _RANGE_SLACK * (high - low)
+            is_outside |= (path[name] < low - slack) | (path[name] > high + slack)
+        return float(self.clock.outputs()[is_outside][0]) if is_outside.any() else None
+
+    def _weakest_firing(self, path: dict[str, Floats]) -> float | None:
+        """The least strength, at any output time, of the strongest rule for an output that the changes use."""
+        used = {name for change in self.changes.values() for name in change.names}
+        strongest: dict[str, Floats] = {}
+        for rule in self.base.rules:
+            strength = self.base.strength(rule, path)
+            for output in used & rule.conclusions.keys():
+                strongest[output] = np.maximum(strongest.get(output, strength), strength)
+        return min((float(each.min()) for each in strongest.values()), default=None)
 
     def _is_stable(self, jacobians: Floats) -> Array:
         """Whether each equilibrium is linearly stable, given the Jacobian of the change there."""

@@ -16,7 +16,7 @@ from surto.studies.fuzzy.inputs import FuzzyModel
 from surto.v1.scenario_pb2 import Scenario
 
 # An estimated error above this fraction of a variable's size gets a warning.
-_LARGE_ERROR = 1e-3
+LARGE_ERROR = 1e-3
 
 
 class Zadeh:
@@ -95,7 +95,7 @@ class Zadeh:
 
         peak_columns = [self.cells + self.figures.index(f"peak.{name}") for name in self.variables]
         warnings = coarse_grid_warning(self.variables, high[0, peak_columns], levels[0]["between"], 0.01, 1e-9)
-        if errors.max() > _LARGE_ERROR:
+        if errors.max() > LARGE_ERROR:
             worst = self.variables[errors.argmax()]
             problem = tr(
                 "the cuts of {name} may be too narrow by {error:.1%} of its size,"
@@ -127,6 +127,13 @@ class Zadeh:
             "alpha": np.tile(self.levels, len(self.figures)),
             "low": low[:, self.cells :].T.ravel(),
             "high": high[:, self.cells :].T.ravel(),
+        }
+        tables["figure_ranges"] = {
+            "figure": np.array(self.figures, object),
+            "low": low[0, self.cells :],
+            "core_low": low[-1, self.cells :],
+            "core_high": high[-1, self.cells :],
+            "high": high[0, self.cells :],
         }
         tables["memberships"] = self.fuzzy.memberships()
         return tables
