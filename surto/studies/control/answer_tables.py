@@ -56,6 +56,8 @@ def _phases(reading: PolicyReading) -> AnswerTable:
     if "pulses" in reading.tables:
         return AnswerTable(title, header, rows)
     caption = tr("Each level is a mean over its phase. The results are for the full schedule, which policy.csv holds.")
+    if any(limit.is_tight for limit in reading.limits):
+        caption += " " + tr("Following these means in its place may exceed the limit.")
     return AnswerTable(title, header, rows, caption)
 
 
