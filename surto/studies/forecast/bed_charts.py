@@ -59,7 +59,10 @@ def _history(rows: Table) -> list[Trace]:
 def _outlook(rows: Table, supposes_delay: bool) -> list[Trace]:
     if "persisting_q50" not in rows:
         return fan(rows)
-    persisting, fading = futures(supposes_delay)
+    persisting, fading = futures(supposes_delay=False)
+    if supposes_delay:  # The sentences' names for these are too long for a legend.
+        persisting = tr("Late reports, trend persists")
+        fading = tr("Complete counts, trend fades")
     traces = [*_median_and_range(persisting, rows, "persisting_", 3), *_median_and_range(fading, rows, "", 0)]
     if "aided_q50" in rows:
         traces.append(line(tr("With the measure"), dates_of(rows), rows["aided_q50"], 2))

@@ -10,7 +10,7 @@ from surto.studies.forecast.case_charts import backtest_charts, history_charts, 
 
 _MAIN_CHARTS = 4
 # In pixels. A situation's first chart shares a printed page with its answer and its warnings.
-_FIRST_PAGE_HEIGHT = 280
+_FIRST_PAGE_HEIGHT = 260
 
 
 def reproduction_charts(result: ResultData) -> Iterator[Chart]:
