@@ -24,6 +24,7 @@ from surto.studies.core.study import ShardOutput, count_option
 from surto.studies.network.places import Places
 from surto.studies.network.region_model import RegionModel
 from surto.studies.network.region_reader import CUMULATIVE_CASES, read_region
+from surto.studies.network.town_ranking import notable_figures
 from surto.towns.residents import at_least_one_person
 from surto.v1.scenario_pb2 import Scenario
 
@@ -43,7 +44,8 @@ _SECONDS_PER_EXCHANGE = 3e-4
 class _Observation(NamedTuple):
     """What is kept of one run."""
 
-    # The layout's columns; then the number of places infected at each output; then the number reached by each.
+    # The layout's columns; then the number of places infected at each output; then the number reached by each; and
+    # last the new cases in all places.
     row: Floats
     # Each of _PLACE_FIGURES for every place; then the series, by place, output and variable.
     by_place: Floats
@@ -153,7 +155,8 @@ class Cities:
         simulator = RegionSimulator(self.region, self.clock.outputs(), self.clock.end, monitor)
         if shard == self.replication.shards:
             simulator.run(None)
-            return {"row": self._observe(simulator).row}
+            alone = self._observe(simulator)
+            return {"row": alone.row, "reached": alone.by_place[: len(self.places.codes)]}
         by_place = _PlaceStatistics()
 
         def rows(replicate: int, count: int) -> tuple[Floats, int]:
@@ -183,7 +186,8 @@ class Cities:
         curves = np.column_stack([totals[name] for name in self.layout.variables])
         is_infected = at_least_one_person(prevalence)
         is_reached = np.maximum.accumulate(is_infected, axis=1)
-        row = np.concatenate([self.layout.rows(curves[None])[0], is_infected.sum(axis=0), is_reached.sum(axis=0)])
+        spread = [is_infected.sum(axis=0), is_reached.sum(axis=0)]
+        row = np.concatenate([self.layout.rows(curves[None])[0], *spread, [cumulative_cases[:, -1].sum()]])
 
         # The two times are 0 where the place is not reached, and their means are later divided by the share that is.
         times = self.clock.outputs()
@@ -209,12 +213,14 @@ class Cities:
                 yield output
 
         statistics, _ = self.replication.merge(with_travel())
-        no_travel = next(outputs)["row"]
+        alone = next(outputs)
+        no_travel = alone["row"]
         result = self.layout.result(statistics)
         summary: dict[str, Figure] = {"replicates": self.replication.replicates, "places": len(self.places.codes)}
+        summary["travellers"] = 2 * self.link_tables["links"]["travellers"].sum()
         tables = {
             **result.tables,
-            "places": self._places_table(by_place.moments),
+            "places": self._places_table(by_place.moments, alone["reached"]),
             "place_series": self._place_series(by_place.moments),
             **self.link_tables,
         }
@@ -222,27 +228,28 @@ class Cities:
         tables["no_travel_series"] = series_tables(self.clock, self.layout.variables, curves)["series"]
         if self.infected:
             summary |= self._spread_figures(statistics, no_travel)
-            spread = {key: cells[self.layout.width :].reshape(2, -1).T for key, cells in statistics.items()}
+            spread = {key: cells[self.layout.width : -1].reshape(2, -1).T for key, cells in statistics.items()}
             tables["spread"] = series_tables(self.clock, ["places_infected", "places_reached"], spread)["series"]
             power_law, tables["case_sizes"] = self._fit_case_sizes(by_place.case_sizes)
-            summary |= power_law
+            summary |= power_law | notable_figures(tables["places"])
         provenance = self.description | {"ill": self.infected}
         return replace(result, summary=summary | result.summary, tables=tables, provenance=provenance)
 
     def _spread_figures(self, statistics: dict[str, Floats], no_travel: Floats) -> dict[str, Figure]:
-        """The number of places reached by the end, with and without travel, and the peaks without."""
+        """The places reached and the new cases by the end, with and without travel, and the peaks without."""
         summary: dict[str, Figure] = {}
-        for statistic, row in statistics.items():
-            key = "places_reached" if statistic == "value" else f"places_reached.{statistic}"
-            summary[key] = row[-1]
-        summary["no_travel.places_reached"] = no_travel[-1]
+        for name, column in (("places_reached", -2), ("new_cases", -1)):
+            for statistic, row in statistics.items():
+                key = name if statistic == "value" else f"{name}.{statistic}"
+                summary[key] = row[column]
+            summary[f"no_travel.{name}"] = no_travel[column]
         figures = dict(zip(self.layout.figures, no_travel[self.layout.cells : self.layout.width], strict=True))
         for name in self.infected:
             summary[f"no_travel.peak.{name}"] = figures[f"peak.{name}"]
             summary[f"no_travel.peak_time.{name}"] = figures[f"peak_time.{name}"]
         return summary
 
-    def _places_table(self, moments: Moments) -> Table:
+    def _places_table(self, moments: Moments, reached_without_travel: Floats) -> Table:
         places = self.places
         table: Table = {"place": places.codes, "name": places.names, "population": places.population, **places.position}
         if not self.infected:
@@ -253,6 +260,8 @@ class Cities:
         with np.errstate(all="ignore"):
             for key in ("arrival", "peak_time"):
                 table[key] = table[key] / table["reached"]
+        table["arrival_sd"] = _arrival_deviations(moments, len(places.codes))
+        table["reached_without_travel"] = reached_without_travel
         return table
 
     def _place_series(self, moments: Moments) -> Table:
@@ -281,3 +290,14 @@ class Cities:
             return {"power_law.slope": None, "power_law.from": None, "power_law.ks": None}, table
         table["fitted"] = fit.probability(sizes) * frequency[sizes >= fit.min_size].sum()
         return {"power_law.slope": fit.exponent, "power_law.from": fit.min_size, "power_law.ks": fit.ks_distance}, table
+
+
+def _arrival_deviations(moments: Moments, places: int) -> Floats:
+    """The standard deviation of each place's arrival time over the runs that reach it. NaN if fewer than two do."""
+    reached, arrival = moments.mean[: 2 * places].reshape(2, -1)
+    runs = np.rint(moments.count * reached)
+    with np.errstate(all="ignore"):
+        # The other runs count as time 0, which adds this much to the squared differences from the mean.
+        between = moments.count * arrival**2 * (1 / reached - 1)
+        within = np.maximum(moments.squares[places : 2 * places] - between, 0)
+        return np.where(runs > 1, np.sqrt(within / (runs - 1)), np.nan)

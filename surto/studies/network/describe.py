@@ -90,6 +90,7 @@ class Describe:
             "random.clustering": random_clustering,
             "random.mean_path_length": random_length,
             "small_world": small_world,
+            "path_sources": sources,
         }
 
         warnings: list[str] = []

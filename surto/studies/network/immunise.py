@@ -23,6 +23,14 @@ from surto.result_data import Figure, ResultData
 from surto.scenario.context import ModelContext, Variant, read_context
 from surto.scenario.networks import read_network
 from surto.studies.core.study import ShardOutput, count_option, plan_shards, refuse_options, share_of
+from surto.studies.network.averted import (
+    NORMAL_QUANTILE,
+    STUDENT_QUANTILE,
+    averted_by_plans,
+    averted_results,
+    mean_and_error,
+    random_plans,
+)
 from surto.studies.network.drawing import drawing
 from surto.studies.network.network_model import require_fits
 from surto.v1.model_pb2 import Definition
@@ -35,11 +43,8 @@ if TYPE_CHECKING:
 Risks = dict[int, float]
 
 # The uses of random numbers, each with its own stream.
-_PLANNING, _EVALUATION, _REWIRING = range(3)
+_PLANNING, _EVALUATION, _REWIRING, _RANDOM_PLANS, _RANDOM_OUTBREAKS = range(5)
 _REWIRINGS = 20
-# The 97.5% quantiles of the normal distribution, and of Student's t for that many rewirings.
-_NORMAL_QUANTILE = 1.96
-_STUDENT_QUANTILE = 2.093
 # The columns of an evaluation. The first two are percentages.
 _REDUCTION, _STANDARD_ERROR, _CASES, _CASES_WITHOUT = range(4)
 
@@ -146,8 +151,8 @@ class Immunise:
     def run(self, shard: int, monitor: Monitor) -> ShardOutput:
         """Plans and evaluates every strategy in one shard's settings.
 
-        `chosen` is by setting, strategy and rank; `outcomes` by setting, test, strategy and column; and `scores` by
-        strategy and candidate, with no candidates under `every_focus`.
+        `chosen` is by setting, strategy and rank; `outcomes` by setting, test, strategy and column; `scores` by
+        strategy and candidate, with no candidates under `every_focus`; and `averted` as `averted_results` takes it.
         """
         from surto.networks.outbreaks import OutbreakSample
         from surto.networks.strategies import Planner
@@ -160,6 +165,7 @@ class Immunise:
         settings = share_of(self.settings, shard, self.shards)
         chosen = []
         outcomes = []
+        averted = []
         for setting in settings:
             monitor.report((setting - settings.start) / len(settings))
             risks = {setting: 1.0} if self.options.every_focus else self.risks
@@ -168,17 +174,25 @@ class Immunise:
             plans = {name: planner.plan(name, self.doses) for name in planning_order}
             choices = [plans[name].chosen for name in self.strategies]
             chosen.append(choices)
-            outcomes.append(self._evaluate(graph, process, choices, risks, setting))
+            tests = self._evaluate(graph, process, choices, risks, setting)
+            outcomes.append([_reductions(cases[0], cases[1:]) for cases in tests])
+            as_planned = mean_and_error(tests[0][0] - tests[0][1:])
+            averted.append(np.vstack([as_planned, self._averted_at_random(graph, process, risks, setting)]))
         if self.options.every_focus:
             scores = np.zeros((len(self.strategies), 0))
         else:
             scores = np.array([plans[name].scores for name in self.strategies])
-        return {"chosen": np.array(chosen), "outcomes": np.array(outcomes), "scores": scores}
+        return {
+            "chosen": np.array(chosen),
+            "outcomes": np.array(outcomes),
+            "scores": scores,
+            "averted": np.array(averted),
+        }
 
     def _evaluate(
         self, graph: Graph, process: "OutbreakProcess", choices: list[list[int]], risks: Risks, setting: int
-    ) -> Floats:
-        """The strategies' results on fresh outbreaks, by test, strategy and column."""
+    ) -> list[Floats]:
+        """Each test's cases in fresh outbreaks."""
         from surto.networks.outbreaks import OutbreakSample
 
         def cases_on(network: Graph, foci: Risks, runs: int, stream: int) -> Floats:
@@ -200,10 +214,19 @@ class Immunise:
                 rewired = graph.rewired(self.options.rewire, random)
                 means.append(cases_on(rewired, risks, self.runs // _REWIRINGS, number + 1).mean(axis=1))
             tests.append(np.column_stack(means))
-        return np.array([_reductions(cases[0], cases[1:]) for cases in tests])
+        return tests
+
+    def _averted_at_random(self, graph: Graph, process: "OutbreakProcess", risks: Risks, setting: int) -> Floats:
+        """The mean cases that as many random doses avert, and its standard error."""
+        barred = [] if process.cuts_edges else _certain_foci(risks)
+        candidates = np.setdiff1d(np.arange(process.candidate_count(graph)), barred)
+        random = np.random.default_rng([self.seed, setting, _RANDOM_PLANS])
+        plans = random_plans(graph, candidates, self.doses, self.settings, random)
+        averted = averted_by_plans(graph, process, plans, risks, self.runs, [self.seed, setting, _RANDOM_OUTBREAKS])
+        return mean_and_error(averted[None])
 
     def merge(self, parts: Iterable[ShardOutput], monitor: Monitor) -> ResultData:
-        """Makes the tables of choices, reductions and scores. The summary has the reductions as planned."""
+        """Makes the tables of choices, effects and scores. The summary has the reductions as planned."""
         outputs = list(parts)
         graph = self.contacts.make()
         chosen = np.concatenate([output["chosen"] for output in outputs])
@@ -213,11 +236,14 @@ class Immunise:
             summary[f"reduction.{name}"] = reductions["reduction"][row]
             summary[f"reduction.{name}.q025"] = reductions["q025"][row]
             summary[f"reduction.{name}.q975"] = reductions["q975"][row]
-        tables = {"chosen": self._chosen_table(graph, chosen), "reductions": reductions}
+        at_random, averted = averted_results(self.strategies, np.concatenate([output["averted"] for output in outputs]))
+        summary |= at_random | {"runs": self.runs}
+        tables = {"chosen": self._chosen_table(graph, chosen), "reductions": reductions, "averted": averted}
         tables |= drawing(graph, self.contacts.names)
         if not self.options.every_focus:
             tables["scores"] = self._scores_table(graph, outputs[0]["scores"])
-        return ResultData(summary, tables)
+        provenance = self.context.description() if self.context else {}
+        return ResultData(summary, tables, provenance=provenance)
 
     # Not translated: programs read these cells.
     def _test_names(self) -> list[str]:
@@ -234,10 +260,10 @@ class Immunise:
         tests = self._test_names()
         means = outcomes.mean(axis=0)
         reduction = means[..., _REDUCTION]
-        quantiles = [_NORMAL_QUANTILE] * len(tests)
+        quantiles = [NORMAL_QUANTILE] * len(tests)
         if self.options.HasField("rewire") and self.settings == 1:
             # The last test's error is estimated from a few rewirings.
-            quantiles[-1] = _STUDENT_QUANTILE
+            quantiles[-1] = STUDENT_QUANTILE
         error_of_sum = np.sqrt((outcomes[..., _STANDARD_ERROR] ** 2).sum(axis=0))
         half_width = np.array(quantiles)[:, None] * error_of_sum / self.settings
         return {

@@ -6,20 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from surto.arrays import Floats, Table
+from surto.arrays import Array, Floats, Table
+from surto.charts.labels import Calendar, Labels
+from surto.language.text import joined, tr
 from surto.result_data import ResultData
+from surto.studies.network.name_placement import short_name
+from surto.studies.network.town_ranking import naming_order
+from surto.studies.network.town_shapes import TownShapes, simplified
 from surto.towns.residents import at_least_one_person
 
 _MAX_FRAMES = 150
 # The bounds between the colours, in people per 100,000 residents.
 _RATE_BOUNDS = (10, 100, 1000)
-_STATES = ("under one person", "under 10", "10 to 100", "100 to 1,000", "over 1,000")
+_STATES = (tr("under one person"), tr("under 10"), tr("10 to 100"), tr("100 to 1,000"), tr("over 1,000"))
 _COLOURS = ("#e9edf0", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000")
 # The rows of `place_series` in which to look for the names of its variables.
 _ROWS_WITH_EVERY_VARIABLE = 1000
-# The longer side of the region, in the player's units, before the projection narrows it.
-_MAP_SIZE = 1000
+# The player writes as many of these names as fit.
+_MAX_NAMES = 16
 _DISC_CORNERS = 20
+# In the map's units: the largest disc's radius times the square root of the number of places, and the room for names.
+_DISC_SCALE = 300
+_MARGIN = 60
+_LEAST_WIDTH = 700
+_FINEST_DETAIL = 2
 
 
 def town_map(result: ResultData) -> dict[str, Any] | None:
@@ -29,8 +39,8 @@ def town_map(result: ResultData) -> dict[str, Any] | None:
     """
     if "place_series" not in result.tables:
         return None
-    polygons = _polygons(result)
-    if not any(polygons):
+    shapes = TownShapes(result)
+    if not shapes.is_drawn.any():
         return None
     places = result.tables["places"]
     series = result.tables["place_series"]
@@ -43,80 +53,69 @@ def town_map(result: ResultData) -> dict[str, Any] | None:
     shown = np.unique(np.linspace(0, len(times) - 1, _MAX_FRAMES).round().astype(int))
     values = series["value"].reshape(shape)[:, shown]
     people = values[:, :, columns].sum(axis=2).T
-    rates = 100_000 * people / np.maximum(places["population"], 1)
-    rate_levels = 1 + np.searchsorted(_RATE_BOUNDS, rates, side="right")
-    levels = np.where(at_least_one_person(people), rate_levels, 0).astype(np.uint8)
-    return {
-        "title": "The map",
+    levels = _levels(people, places["population"])
+    return _geometry(shapes, places) | {
+        "title": tr("The map over time"),
         "rows": 1,
         "columns": levels.shape[1],
         "shape": "map",
-        "polygons": polygons,
         "states": _STATES,
         "colours": _COLOURS,
         "times": times[shown].tolist(),
+        "unit": Calendar(result).unit,
         "dates": series["date"].reshape(shape)[0, shown, 0].tolist() if "date" in series else None,
+        "poster": int(np.nan_to_num(people).sum(axis=1).argmax()),
         "counts": [np.bincount(row, minlength=len(_STATES)).tolist() for row in levels],
         "cells": base64.b64encode(zlib.compress(levels.tobytes())).decode(),
-        "note": f"{' + '.join(names)} per 100,000 residents, as a mean over replicates. The legend counts places.",
+        "note": _note(result, names, shapes),
     }
 
 
-def _polygons(result: ResultData) -> list[list[Any]]:
-    """For each place, its rings of [x, y]: its outline, or else a disc, or none if it has no position either."""
-    places = result.tables["places"]
-    outlines = result.provenance.get("scenario", {}).get("cities", {}).get("boundaries", {}).get("outlines", {})
-    # IBGE's seven-digit codes match its six-digit ones.
-    outlines = {code[:6]: rings for code, rings in outlines.items() if len(code) == 7 and code.isdigit()} | outlines
-    shapes = []
-    for code, disc in zip(places["place"], _discs(places), strict=True):
-        rings = _outline(outlines, code)
-        if not rings and disc is not None:
-            rings = [disc]
-        shapes.append(rings)
-    return _projected(shapes) if any(shapes) else []
+def _levels(people: Floats, population: Floats) -> Array:
+    """The number of each count's colour."""
+    rates = 100_000 * people / np.maximum(population, 1)
+    rate_levels = 1 + np.searchsorted(_RATE_BOUNDS, rates, side="right")
+    return np.where(at_least_one_person(people), rate_levels, 0).astype(np.uint8)
 
 
-def _outline(outlines: dict[str, Any], code: str) -> list[Floats]:
-    """A place's rings that have at least three corners, each with a row of longitude and latitude for every corner."""
-    rings = outlines.get(code) or outlines.get(code[:6] if code.isdigit() else "") or []
-    found = []
-    for ring in rings:
-        corners = len(ring) // 2
-        if corners >= 3:
-            found.append(np.array(ring[: 2 * corners], float).reshape(-1, 2))
-    return found
+def _note(result: ResultData, names: list[str], shapes: TownShapes) -> str:
+    what = joined(" + ", map(Labels(result).label, names))
+    note = tr(
+        "{what} per 100,000 residents, as a mean over the runs. The legend counts towns. The map opens at the peak.",
+        what=what,
+    )
+    return note + " " + shapes.link_note if shapes.link_note else note
 
 
-def _discs(places: Table) -> list[Floats | None]:
-    """For each place, a ring around its position that grows with its population, or None if it has no position."""
-    unknown = np.full(len(places["population"]), np.nan)
-    centres = np.column_stack([places.get("longitude", unknown), places.get("latitude", unknown)])
-    has_position = np.isfinite(centres).all(axis=1)
-    if not has_position.any():
-        return [None] * len(centres)
-    span = np.ptp(centres[has_position], axis=0).max() or 1.0
-    # The largest disc is about as wide as the spacing of the places, and the smallest a quarter of that.
-    largest_radius = span / np.sqrt(len(centres) + 30) * 0.45
-    relative_population = places["population"] / max(places["population"].max(), 1)
-    radii = largest_radius * (0.25 + 0.75 * np.sqrt(relative_population))
-    angles = np.linspace(0, 2 * np.pi, _DISC_CORNERS, endpoint=False)
-    circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    return [
-        centre + radius * circle if known else None
-        for centre, radius, known in zip(centres, radii, has_position, strict=True)
+def _geometry(shapes: TownShapes, places: Table) -> dict[str, Any]:
+    """The player's polygons, links and names, with y downwards from the top. A place with no outline is a disc."""
+    radii = _DISC_SCALE / np.sqrt(len(shapes.sizes) + 30) * shapes.sizes
+    radii[shapes.has_outline] = 0.0
+    extent = np.ptp(shapes.corners, axis=0)
+    size = np.maximum(extent + 2 * (_MARGIN + radii.max()), [_LEAST_WIDTH, 0])
+    middle = shapes.corners.min(axis=0) + extent / 2
+
+    def placed(points: Floats) -> Any:
+        return np.round((points - middle) * [1, -1] + size / 2, 1).tolist()
+
+    polygons = []
+    for row, rings in enumerate(shapes.outlines):
+        disc = [_disc(shapes.centres[row], radii[row])] if shapes.is_drawn[row] else []
+        polygons.append([placed(simplified(ring, _FINEST_DETAIL)) for ring in rings or disc])
+    named = [row for row in naming_order(places) if shapes.is_drawn[row]][:_MAX_NAMES]
+    names = [
+        {"text": short_name(places["name"][row]), "at": placed(shapes.centres[row]), "radius": round(radii[row], 1)}
+        for row in named
     ]
+    return {
+        "size": size.round(1).tolist(),
+        "polygons": polygons,
+        "links": placed(shapes.links),
+        "has_outlines": bool(shapes.has_outline.any()),
+        "names": names,
+    }
 
 
-def _projected(shapes: list[list[Floats]]) -> list[list[Any]]:
-    """The rings in an equirectangular projection about their mean latitude, from the top left, with y downwards."""
-    corners = np.vstack([ring for rings in shapes for ring in rings])
-    longitudes, latitudes = corners.T
-    top_left = np.array([longitudes.min(), latitudes.max()])
-    axes = np.array([np.cos(np.radians(latitudes.mean().clip(-80, 80))), -1])
-    scale = _MAP_SIZE / (np.ptp(corners, axis=0).max() or 1.0)
-
-    def project(ring: Floats) -> Any:
-        return np.round((ring - top_left) * axes * scale, 1).tolist()
-
-    return [list(map(project, rings)) for rings in shapes]
+def _disc(centre: Floats, radius: float) -> Floats:
+    angles = np.linspace(0, 2 * np.pi, _DISC_CORNERS, endpoint=False)
+    return np.asarray(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]))
