@@ -57,8 +57,9 @@ def _fragility(result: ResultData, leader: Outcome) -> Text | None:
 
 
 def _few_runs(result: ResultData, leader: Outcome) -> Text | None:
-    planned = leader.reductions[0]
-    if planned.high - planned.low <= _WIDE * abs(planned.value):
+    averted = leader.averted
+    assert averted
+    if averted.high - averted.low <= _WIDE * abs(averted.value):
         return None
     return tr(
         "With {runs:,.0f} simulated outbreaks the estimate is imprecise, and the choice may change with more "

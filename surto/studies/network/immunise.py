@@ -274,6 +274,7 @@ class Immunise:
             "q975": (reduction + half_width).ravel(),
             "cases": means[..., _CASES].ravel(),
             "cases_without": means[..., _CASES_WITHOUT].ravel(),
+            "share_averted": reduction.ravel() / 100,
         }
 
     def _chosen_table(self, graph: Graph, chosen: Array) -> Table:

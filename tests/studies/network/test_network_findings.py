@@ -121,6 +121,7 @@ def test_a_long_list_is_left_to_a_table_and_numbers_are_called_people():
     assert "Cut the 7 listed contacts" in said(immunise(star, foci={0: 1}, doses=7, cut_edges=True))
 
 
+@pytest.mark.slow
 def test_a_model_gives_the_period_in_its_own_unit():
     sis = """{compartments: {S: population - I, I: 1},
               flows: [{from: S, to: I, rate: 2, by: I}, {from: I, to: S, rate: 1}]}"""
