@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from surto.charts.labels import Labels
+from surto.charts.labels import Calendar, Labels
 from surto.charts.plotting import colour
 from surto.frames import Frame
 from surto.language.text import Text, as_text, joined, tr
@@ -86,20 +86,28 @@ def film(frames: Sequence[Frame], labels: Labels | None = None) -> dict[str, Any
     }
 
 
+def result_film(result: ResultData, labels: Labels | None = None) -> dict[str, Any] | None:
+    """The film of a result's frames, with its states' labels and its times in words. None if it has no frames."""
+    shown = film(result.frames, labels or Labels(result))
+    if shown is None:
+        return None
+    calendar = Calendar(result)
+    return shown | {"dates": [calendar.when(t) for t in shown["times"]]}
+
+
 def network_film(result: ResultData) -> dict[str, Any] | None:
     """What the player needs to show a network's frames, with each node as a disc. None if it was not drawn."""
     if not result.frames or "layout" not in result.tables:
         return None
     layout = result.tables["layout"]
     edges = result.tables["edges"]
-    frames = result.frames
     centres = np.column_stack([layout["x"], -layout["y"]])
     radius = float(np.clip(170 / np.sqrt(len(centres)), 7, 22))
     centres = radius + 2 + (centres - centres.min(axis=0)) * 1000 / (np.ptp(centres, axis=0).max() or 1)
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     circle = radius * np.column_stack([np.cos(angles), np.sin(angles)])
     where = dict(zip(layout["node"], centres.round(1).tolist(), strict=True))
-    return (film(frames, Labels(result)) or {}) | {
+    return (result_film(result) or {}) | {
         "title": tr("The network"),
         "shape": "network",
         "polygons": [[(centre + circle).round(1).tolist()] for centre in centres],

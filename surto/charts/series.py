@@ -147,7 +147,10 @@ class Curves:
             line(tr("mean"), x, rows["value"], 0, dash="dot", **style),
             line(tr("median"), x, rows["q50"], 0, **style),
         ]
-        return replace(chart, traces=traces, caption=tr("The bands hold 50% and 95% of the runs at each time."))
+        notes = [tr("The bands hold 50% and 95% of the runs at each time.")]
+        if 0 < rows["q50"].argmax() < len(x) - 1:
+            notes.append(tr("Runs peak at different times, so their own peaks tend to be higher than the median's."))
+        return replace(chart, traces=traces, caption=joined(" ", notes))
 
     def _style(self, name: str) -> dict[str, Any]:
         if name in self._colours:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from surto.charts.film import film
+from surto.charts.film import result_film
 from surto.charts.plotting import Chart
 from surto.charts.series import Curves, group_charts
 from surto.language.text import tr
@@ -27,4 +27,4 @@ def automaton_charts(result: ResultData) -> Iterator[Chart]:
 
 def automaton_animation(result: ResultData) -> dict[str, Any] | None:
     """The first replicate's grid over time."""
-    return film(result.frames, state_labels(result))
+    return result_film(result, state_labels(result))

@@ -6,9 +6,10 @@ import numpy as np
 
 from surto.charts.labels import Calendar, Labels
 from surto.charts.roles import counts_beds, counts_people
-from surto.language.formats import is_missing, percent, rounded
+from surto.language.formats import percent, rounded
 from surto.language.text import Text, tr, tr_plural
 from surto.result_data import ResultData
+from surto.scenario.labels import OF_THE_POPULATION
 from surto.studies.simulate.infections import NEW_INFECTIONS
 
 # A smaller population is taken to be in shares or in other units, where fractions have a meaning.
@@ -39,10 +40,9 @@ class Amounts:
         kind, _, name = figure.partition(".")
         if kind == "peak_time":
             return rounded(value, scale=min(self.times[-1], _TENTHS))
-        if self._is_whole and self._is_headcount(name):
+        if self._is_whole and self._is_headcount(name) and not self._is_share(name):
             return rounded(value, scale=_WHOLE)
-        is_share = self._is_in_shares and (not self.labels.unit(name) or counts_people(self.labels.unit(name)))
-        if is_share and self._kinds.get(name) == "compartment" and not is_missing(value):
+        if self._is_share(name):
             return percent(value, decimals=1)
         return self.labels.amount(name, value)
 
@@ -98,6 +98,11 @@ class Amounts:
         if kind == "total":
             return tr("the total of {name}", name=label)
         return tr("the final value of {name}", name=label)
+
+    def _is_share(self, name: str) -> bool:
+        unit = self.labels.unit(name)
+        is_of_everyone = unit == OF_THE_POPULATION or (self._is_in_shares and (not unit or counts_people(unit)))
+        return is_of_everyone and self._kinds.get(name) == "compartment"
 
     def _is_headcount(self, name: str) -> bool:
         if not name or self._kinds.get(name.partition("[")[0]) in ("compartment", "flow"):

@@ -6,14 +6,14 @@ import numpy as np
 
 from surto.charts.series import by_variable
 from surto.language.formats import listed
-from surto.language.text import Text, tr
+from surto.language.text import Text, as_text, tr
 from surto.result_data import ResultData
 from surto.studies.core.findings import Findings
 from surto.studies.simulate.course import Course
 
 # With fewer runs than this, ranges and intervals are rough.
 FEW_RUNS = 30
-_TOLERATED_BIAS = 0.01
+TOLERATED_BIAS = 0.01
 _GRAVE_BIAS = 0.05
 _FEWEST_OBSERVATIONS = 3
 # A model misses its data if it explains less of their variance than the first, and its band holds less than the second.
@@ -24,7 +24,9 @@ _LEAST_COVERED = 0.8
 def distrusted(findings: Findings, caveat: str) -> Findings:
     """The findings with an answer that says that it cannot be trusted, and a caveat that says why."""
     first, *others = findings.answer
-    return replace(findings, answer=[tr("Not reliable: {sentence}", sentence=first), *others], caveat=caveat)
+    return replace(
+        findings, answer=[tr("Not reliable: {sentence}", sentence=_continued(first)), *others], caveat=caveat
+    )
 
 
 def with_numerical_caveat(findings: Findings, result: ResultData) -> Findings:
@@ -33,14 +35,25 @@ def with_numerical_caveat(findings: Findings, result: ResultData) -> Findings:
     if not isinstance(bias, float) or bias > _GRAVE_BIAS:
         return distrusted(findings, _biased_step())
     # Not translated: the start of a warning's English.
+    if _has_warning(result, "fit: the model fits the data poorly"):
+        return distrusted(findings, tr("These figures are built on a fit that does not match its data."))
+    if _has_warning(result, "from_fit", "fit.", "fit:"):
+        first, *others = findings.answer
+        answer = [tr("Check the fit's warnings first: {sentence}", sentence=_continued(first)), *others]
+        caveat = tr("The fit behind these figures has a warning, so read it before using them.")
+        return replace(findings, answer=answer, caveat=caveat)
+    # Not translated: the start of a warning's English.
     if _has_warning(result, "time.step: the output is too coarse"):
         caveat = tr("The outputs are too far apart to catch a peak, so it is higher than shown; shorten time.step.")
         return replace(findings, caveat=caveat)
-    if _has_warning(result, "from_fit", "fit.", "fit:"):
-        return replace(findings, caveat=tr("The fit behind these figures has a warning, so read it before using them."))
-    if bias > _TOLERATED_BIAS:
+    if bias > TOLERATED_BIAS:
         return replace(findings, caveat=_biased_step())
     return findings
+
+
+def _continued(sentence: str) -> Text:
+    """A sentence as it reads after a colon. None of these starts with a user's name."""
+    return as_text(sentence).map(lambda words: words[:1].lower() + words[1:])
 
 
 def _biased_step() -> Text:

@@ -4,19 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from surto.charts.film import film, network_film
-from surto.charts.labels import Labels
+from surto.charts.film import network_film, result_film
 from surto.charts.plotting import Chart
 from surto.charts.series import group_charts, series_charts
 from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.studies.network.charts import layout_charts
 from surto.studies.simulate.comparison_charts import run_charts
+from surto.studies.simulate.group_only import with_series
 from surto.studies.simulate.sweep_charts import sweep_charts
 
 
 def simulation_charts(result: ResultData) -> Iterator[Chart]:
     """The charts of `simulate`: those of a sweep, or the curves of one trajectory or ensemble."""
+    result = with_series(result)
     if "sweep" in result.tables:
         yield from sweep_charts(result)
         return
@@ -42,9 +43,9 @@ def _large_outbreak_charts(result: ResultData) -> Iterator[Chart]:
 
 def simulation_animation(result: ResultData) -> dict[str, Any] | None:
     """The first replicate on its network or its grid, if the result has frames."""
-    return network_film(result) or film(result.frames, Labels(result))
+    return network_film(result) or result_film(result)
 
 
 def comparison_charts(result: ResultData) -> Iterator[Chart]:
     """The charts of `compare`."""
-    return run_charts(result)
+    return run_charts(with_series(result))

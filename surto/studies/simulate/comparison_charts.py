@@ -106,7 +106,7 @@ def _run_traces(table: Table, runs: list[str], axis: TimeAxis, with_bands: bool)
 
 def _convergence_charts(result: ResultData, labels: Labels, first: str) -> Iterator[Chart]:
     distances = by_variable(result.tables["distances"])
-    logarithmic = {"type": "log", "rangemode": "normal"}
+    logarithmic = {"type": "log", "rangemode": "normal", "minorloglabels": "complete"}
     layout = {"xaxis": logarithmic, "yaxis": logarithmic, "showlegend": True}
     traces = _convergence_traces(distances, "scale", "replicate_rms", labels)
     if traces:

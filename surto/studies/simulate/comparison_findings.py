@@ -6,24 +6,16 @@ from typing import Any
 import numpy as np
 
 from surto.language.formats import listed, number
-from surto.language.text import Text, joined, tr
+from surto.language.text import Text, tr, tr_context
 from surto.result_data import ResultData
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 from surto.studies.simulate.caveats import FEW_RUNS, what_is_counted, with_numerical_caveat
-from surto.studies.simulate.contrasts import Contrasts, bracketed, quoted
+from surto.studies.simulate.contrasts import VERDICTS, Contrasts, bracketed, quoted
 from surto.studies.simulate.differences import Difference
 from surto.studies.simulate.engine_findings import engine_findings
 from surto.studies.simulate.infections import NEW_INFECTIONS
 
 _MAX_CLAUSES = 4
-_VERDICTS = {
-    "lower": tr("lower"),
-    "higher": tr("higher"),
-    "same": tr("the same"),
-    "unclear": tr("not clear"),
-    "agrees": tr("agrees"),
-    "differs": tr("differs"),
-}
 
 
 def comparison_findings(result: ResultData) -> Findings:
@@ -59,6 +51,17 @@ def _rivals(contrasts: Contrasts, focus: Difference) -> list[str]:
     """The other runs whose intervals reach that of the best, closest first."""
     others = [row for row in contrasts.of_figure(focus.figure) if row is not focus and row.ci_low <= focus.ci_high]
     return [row.run for row in sorted(others, key=lambda row: row.difference)]
+
+
+def _better_elsewhere(contrasts: Contrasts, focus: Difference) -> Difference | None:
+    """Another run's difference in a peak that is clearly lower than that of the best run."""
+    if focus.verdict != "lower":
+        return None
+    for own in contrasts.of_run(focus.run):
+        best = min(contrasts.of_figure(own.figure), key=lambda row: row.ci_high)
+        if own.figure.startswith("peak.") and best.verdict == "lower" and best.ci_high < own.ci_low:
+            return best
+    return None
 
 
 def _interval(contrasts: Contrasts, bounds: str) -> str:
@@ -117,6 +120,14 @@ def _caveat(result: ResultData, contrasts: Contrasts, focus: Difference) -> Text
     rivals = _rivals(contrasts, focus)
     if focus.verdict == "lower" and rivals:
         return tr("The result for {run} is so close that it may be just as good.", run=quoted(rivals[0]))
+    better = _better_elsewhere(contrasts, focus)
+    if better:
+        subject = contrasts.amounts.subject(better.figure)
+        return tr(
+            "No policy is best in every respect: {subject} is lower with {run}.",
+            subject=subject,
+            run=quoted(better.run),
+        )
     if focus.verdict == "unclear":
         return tr("No clear difference does not mean none, and more replicates would narrow the interval.")
     if contrasts.is_random:
@@ -142,7 +153,7 @@ def _headline(contrasts: Contrasts, row: Difference) -> Headline:
         return Headline(label, number(0))
     detail = _interval(contrasts, contrasts.signed_range(row))
     if row.verdict == "unclear":
-        return Headline(label, tr("not clear"), detail)
+        return Headline(label, VERDICTS["unclear"], detail)
     return Headline(label, contrasts.signed(row.figure, row.difference), detail or contrasts.relative(row))
 
 
@@ -166,16 +177,21 @@ def comparison_tables(result: ResultData) -> Iterator[AnswerTable]:
     rows: list[list[str]] = []
     for figure in contrasts.figures:
         differences = contrasts.of_figure(figure)
-        title = contrasts.amounts.title(figure)
+        baseline = contrasts.amounts.number(figure, differences[0].baseline)
+        rows.append([contrasts.amounts.title(figure), contrasts.first, baseline, ""])
         for row in differences:
-            change = number(0) if row.verdict == "same" else contrasts.signed(figure, row.difference)
-            values = joined(" → ", [contrasts.amounts.number(figure, each) for each in (row.baseline, row.value)])
-            rows.append(
-                [title, row.run, values, change + bracketed(contrasts.signed_range(row)), _VERDICTS[row.verdict]]
-            )
-    header = [tr("Outcome"), tr("Run"), tr("Value"), tr("Difference"), tr("Verdict")]
+            rows.append(["", row.run, contrasts.amounts.number(figure, row.value), _difference_cell(contrasts, row)])
+    header: list[str] = [tr("Outcome"), tr_context("noun", "Run"), tr("Value"), tr("Difference")]
     title = tr("Differences from {first}", first=quoted(contrasts.first))
-    yield AnswerTable(title, list(header), rows, interval_note(contrasts))
+    yield AnswerTable(title, header, rows, interval_note(contrasts))
+
+
+def _difference_cell(contrasts: Contrasts, row: Difference) -> str:
+    """A difference with its interval, and with its verdict unless the sign tells it."""
+    if row.verdict == "same":
+        return number(0)
+    change = contrasts.signed(row.figure, row.difference) + bracketed(contrasts.signed_range(row))
+    return change + ", " + VERDICTS[row.verdict] if row.verdict in VERDICTS else change
 
 
 def interval_note(contrasts: Contrasts) -> str:

@@ -8,6 +8,10 @@ from surto.language.text import Text, as_text, tr
 from surto.result_data import ResultData
 from surto.studies.simulate.amounts import Amounts
 from surto.studies.simulate.differences import Difference
+from surto.studies.simulate.group_only import with_series
+
+# The verdicts that the sign of a difference does not tell.
+VERDICTS = {"agrees": tr("agrees"), "unclear": tr("not clear"), "differs": tr("differs")}
 
 
 class Contrasts:
@@ -20,7 +24,7 @@ class Contrasts:
     """
 
     def __init__(self, result: ResultData) -> None:
-        self.amounts = Amounts(result)
+        self.amounts = Amounts(with_series(result))
         self.first: str = result.tables["figures"]["run"][0]
         self.are_engines = result.summary["compares"] == "engines"
         self.is_random = any(engine != "ode" for engine in result.provenance["engines"])

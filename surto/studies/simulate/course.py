@@ -16,7 +16,7 @@ from surto.studies.core.findings import Headline
 from surto.studies.simulate.amounts import Amounts
 
 # A curve has levelled off if its last fifth moves by less than this share of its whole range.
-_LEVEL = 0.03
+LEVEL = 0.03
 # A curve that ends above this share of its peak is not over.
 _UNFINISHED = 0.05
 
@@ -82,7 +82,7 @@ class Course:
         if self.value(f"peak_time.{name}") == 0:
             return "falling"
         last_fifth = values[-max(2, len(values) // 5) :]
-        if values.max() - last_fifth.min() <= _LEVEL * whole_range:
+        if values.max() - last_fifth.min() <= LEVEL * whole_range:
             return "level"
         return "rising" if values.argmax() == len(values) - 1 else "peaked"
 

@@ -8,19 +8,17 @@ from surto.language.formats import capitalised, listed, number, percent
 from surto.language.text import Text, joined, tr, tr_plural
 from surto.result_data import ResultData
 from surto.studies.core.findings import Findings, Headline
-from surto.studies.simulate.caveats import FEW_RUNS, what_is_counted
-from surto.studies.simulate.contrasts import Contrasts, bracketed, quoted
+from surto.studies.simulate.caveats import FEW_RUNS, TOLERATED_BIAS, what_is_counted
+from surto.studies.simulate.contrasts import VERDICTS, Contrasts, bracketed, quoted
 from surto.studies.simulate.differences import TOLERANCE, Difference
 
-# From the best to the worst.
-_VERDICTS = ("agrees", "unclear", "differs")
-_TOLERATED_BIAS = 0.01
+_BEST_FIRST = ("agrees", "unclear", "differs")
 
 
 def engine_findings(result: ResultData, contrasts: Contrasts) -> Findings:
     """Which runs agree with the first, and the largest difference."""
     runs = list(dict.fromkeys(row.run for row in contrasts.rows))
-    verdicts = {run: max((row.verdict for row in contrasts.of_run(run)), key=_VERDICTS.index) for run in runs}
+    verdicts = {run: max((row.verdict for row in contrasts.of_run(run)), key=_BEST_FIRST.index) for run in runs}
     worst = max(contrasts.rows, key=_gravity)
     answer = [_verdict_sentence(contrasts, verdicts), _worst_sentence(contrasts, worst)]
     headlines = [_headline(contrasts, max(contrasts.of_run(run), key=_gravity)) for run in runs[:3]]
@@ -33,11 +31,11 @@ def engine_findings(result: ResultData, contrasts: Contrasts) -> Findings:
 
 
 def _gravity(row: Difference) -> tuple[int, float]:
-    return _VERDICTS.index(row.verdict), abs(float(np.nan_to_num(row.relative)))
+    return _BEST_FIRST.index(row.verdict), abs(float(np.nan_to_num(row.relative)))
 
 
 def _verdict_sentence(contrasts: Contrasts, verdicts: dict[str, str]) -> Text:
-    agreeing, unclear, differing = ([run for run in verdicts if verdicts[run] == each] for each in _VERDICTS)
+    agreeing, unclear, differing = ([run for run in verdicts if verdicts[run] == each] for each in _BEST_FIRST)
     clauses = []
     if differing:
         names = listed(map(quoted, differing))
@@ -69,15 +67,14 @@ def _worst_sentence(contrasts: Contrasts, row: Difference) -> Text:
 
 def _headline(contrasts: Contrasts, row: Difference) -> Headline:
     """A run's verdict, with the difference that decides it."""
-    words = {"agrees": tr("agrees"), "unclear": tr("not clear"), "differs": tr("differs")}
     change = contrasts.relative(row) if row.baseline else contrasts.signed(row.figure, row.difference)
-    return Headline(row.run, capitalised(words[row.verdict]), contrasts.amounts.title(row.figure) + ": " + change)
+    return Headline(row.run, capitalised(VERDICTS[row.verdict]), contrasts.amounts.title(row.figure) + ": " + change)
 
 
 def _caveat(summary: dict[str, Any], contrasts: Contrasts, verdicts: list[str]) -> Text:
     if contrasts.is_random and summary["replicates"] == 1:
         return tr("There is only one replicate, and so no interval; raise replicates.")
-    if summary.get("dt_bias", 0) is None or summary.get("dt_bias", 0) > _TOLERATED_BIAS:
+    if summary.get("dt_bias", 0) is None or summary.get("dt_bias", 0) > TOLERATED_BIAS:
         return tr("At least one run has a step that is long enough to bias it, as the warnings say.")
     if contrasts.is_random and summary["replicates"] < FEW_RUNS:
         runs = number(summary["replicates"])

@@ -9,6 +9,7 @@ from surto.result_data import ResultData
 from surto.studies.core.findings import Findings, Headline
 from surto.studies.simulate.caveats import FEW_RUNS, distrusted, missed_data, what_is_counted, with_numerical_caveat
 from surto.studies.simulate.course import Course
+from surto.studies.simulate.group_only import with_series
 from surto.studies.simulate.infections import NEW_INFECTIONS
 from surto.studies.simulate.sweep_findings import sweep_findings
 
@@ -20,6 +21,7 @@ _UNDECIDED = 0.05
 
 def simulation_findings(result: ResultData) -> Findings:
     """The findings of one run, an ensemble or a sweep."""
+    result = with_series(result)
     if "sweep" in result.tables:
         return with_numerical_caveat(sweep_findings(result), result)
     course = Course(result)
@@ -139,11 +141,13 @@ def _probability_headline(summary: dict[str, Any]) -> Headline:
 
 def _headline_figures(course: Course) -> list[str]:
     roles = course.roles
-    peak = f"peak.{roles.leading}"
+    # The peak of a curve that levels off is its last value.
+    kind = "final" if course.shape(roles.leading) == "level" else "peak"
+    peak = f"{kind}.{roles.leading}"
     beds = [f"peak.{name}" for name in _beds(course)[:2]]
     # With room for only three, the answer gives the peak and the headlines give the beds.
     figures = [_infections(course), *beds, peak] if course.is_conditional else [_infections(course), peak, *beds]
-    if roles.deaths:
+    if roles.deaths and roles.peaks[roles.deaths] > 0:
         figures.append(f"total.{roles.deaths}" if roles.kinds[roles.deaths] == "flow" else f"final.{roles.deaths}")
     if course.shape(roles.leading) == "peaked":
         figures.append(f"peak_time.{roles.leading}")

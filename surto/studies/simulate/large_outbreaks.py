@@ -54,9 +54,9 @@ def outbreak_tables(samples: Sequence[Array], layout: Layout) -> dict[str, Table
     figure_columns = np.array([INFECTIONS_COLUMN, *range(layout.cells, layout.width)])
     names = np.array([NEW_INFECTIONS, *layout.figures], object)
     tables = {"large_outbreaks": {"figure": names} | _statistics(samples, is_large, figure_columns)}
-    if not is_large.all():
-        is_overall = np.array([not split(name)[1] for name in layout.variables])
-        overall = [name for name in layout.variables if not split(name)[1]]
+    overall = [name for name in layout.variables if not split(name)[1]]
+    if overall and not is_large.all():
+        is_overall = np.isin(layout.variables, overall)
         curves = _statistics(samples, is_large, np.flatnonzero(np.tile(is_overall, layout.clock.count)))
         tables["large_outbreak_series"] = series_tables(layout.clock, overall, curves)["series"]
     return tables

@@ -9,9 +9,7 @@ from surto.language.text import Text, tr
 from surto.result_data import ResultData
 from surto.studies.core.findings import Findings, Headline
 from surto.studies.simulate.amounts import Amounts
-
-# A curve has levelled off if its last fifth moves by less than this share of its whole range.
-_LEVEL = 0.03
+from surto.studies.simulate.course import LEVEL
 
 
 def swept_parameters(sweep: Table) -> list[str]:
@@ -78,7 +76,7 @@ def _caveat(result: ResultData, name: str) -> Text:
     curves = np.nan_to_num(series["value"][series["variable"] == name]).reshape(points, -1)
     last_fifth = curves[:, -max(2, curves.shape[1] // 5) :]
     is_rising = (curves.argmax(axis=1) == curves.shape[1] - 1) & (
-        np.ptp(last_fifth, axis=1) > _LEVEL * np.ptp(curves, axis=1)
+        np.ptp(last_fifth, axis=1) > LEVEL * np.ptp(curves, axis=1)
     )
     if is_rising.any():
         return tr("At some settings the curve is still rising at the end, so its peak is yet to come; extend time.end.")

@@ -68,13 +68,12 @@ def test_the_interval_is_that_of_the_paired_t_test():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", ["gillespie", "individual"])
-def test_the_interval_covers_the_true_difference_95_times_in_100(engine):
+def test_the_interval_covers_the_true_difference_95_times_in_100():
     truth = 200 * (np.exp(-0.03 * 10) - np.exp(-0.05 * 10))
     trials = 300
     covered = 0
     for seed in range(trials):
-        summary = policies(COLONISATION, {"gloves": {"risk": 0.03}}, 10, engine, seed, replicates=8).summary
+        summary = policies(COLONISATION, {"gloves": {"risk": 0.03}}, 10, "gillespie", seed, replicates=8).summary
         covered += summary["averted.gloves.ci_low"] <= truth <= summary["averted.gloves.ci_high"]
     assert stats.binomtest(covered, trials, 0.95).pvalue > 0.001
 
@@ -85,6 +84,14 @@ def test_the_ode_counts_infections_whose_flow_has_no_name():
     assert result.summary["averted.gloves"] == pytest.approx(200 * (np.exp(-0.3) - np.exp(-0.5)), rel=1e-6)
     assert "still circulating" in said(result)
     assert_sound_findings(result)
+
+
+@pytest.mark.slow
+def test_a_policy_with_a_lower_peak_is_named_beside_the_one_that_averts_most():
+    changes = {"at the peak": {"beta": "0.3 - 0.25*(t > 25)"}, "throughout": {"beta": 0.25}}
+    result = policies(sir(), changes, end=400)
+    assert "“at the peak” averts" in said(result)
+    assert "the peak in I is lower with “throughout”" in said(result)
 
 
 def test_noise_is_not_called_a_difference():

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import yaml
 from scipy import stats
 
 import surto
 from support.findings import assert_sound_findings, headlines, said
-from support.scenarios import curve, final_size_law, sample, sir, solve
+from support.scenarios import EXAMPLES, curve, final_size_law, sample, sir, solve
 from surto.charts.roles import Roles
 from surto.reports.charts import charts
 from surto.result_data import ResultData
@@ -128,6 +129,35 @@ def test_groups_are_ranked_by_their_peaks():
     )
     assert result.summary["new_infections"] == pytest.approx(result.summary["total.infection"])
     assert main_titles(result) == ["Infectious (I)", "Infectious (I), by group"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"simulate": {"variables": ["I[old]"]}},
+        {"simulate": {"variables": ["I[old]"], "sweep": {"beta": [0.1, 0.2]}}},
+        {"simulate": {"variables": ["I[old]"], "engine": "gillespie", "replicates": 40}},
+        {"compare": {"variables": ["I[old]"], "engines": ["ode", "gillespie"], "replicates": 40}},
+    ],
+)
+def test_one_group_may_be_all_that_is_reported(study):
+    groups = {"names": ["young", "old"], "sizes": [100, 300], "contacts": [[1, 1], [1, 1]]}
+    described = {"preset": "sir", "groups": groups, "parameters": {"beta": 0.1}}
+    result = surto.run({"model": described, "time": {"end": 300}, "seed": 1, **study})
+    assert "Infectious, old (I[old])" in main_titles(result)
+    assert_sound_findings(result)
+
+
+@pytest.mark.slow
+def test_a_poor_fit_makes_the_answer_unreliable():
+    given = yaml.safe_load((EXAMPLES / "boarding-school-from-fit.yaml").read_text())
+    given["from_fit"]["data"]["file"] = str(EXAMPLES / "boarding-school.csv")
+    # The recovery rate stays at its starting value, which is too low.
+    given["from_fit"] |= {"estimate": {"beta": {"min": 0.1, "max": 5}}, "loss": "poisson"}
+    result = surto.run(given | {"simulate": {}})
+    assert said(result).startswith("Not reliable:")
+    assert_sound_findings(result)
 
 
 def test_small_compartments_are_charted_apart_without_labels():
