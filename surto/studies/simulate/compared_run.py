@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from surto.v1.scenario_pb2 import Scenario
 from surto.v1.simulate_pb2 import Simulate
 
 _REFUSED_OPTIONS = ("replicates", "variables", "sweep", "data", "observe", "outbreak_size", "show_grid", "frames")
-_NUMERICAL_OPTIONS = ("engine", "method", "dt", "rtol", "atol", "epsilon")
+_NUMERICAL_OPTIONS: Final = ("engine", "method", "dt", "rtol", "atol", "epsilon")
 _SHARED_MODEL_KEYS = ("preset", "stages", "groups")
 
 
