@@ -289,6 +289,14 @@ def state_name(state: JobState.ValueType) -> str:
     return _STATE_NAMES.get(word, word)
 
 
+def job_name(job: Job) -> str:
+    """A job's name for a reader. An import is named by the server, in English, and so gets a translation."""
+    prefix = "Import into "  # Not translated: it matches the server's name.
+    if job.study == IMPORT and job.name.startswith(prefix):
+        return tr("Import into {dataset}", dataset=job.name.removeprefix(prefix))
+    return job.name
+
+
 def parse_state(word: str) -> JobState.ValueType:
     """The job state that a word such as "running" names. Raises ScenarioError if it names none."""
     states = {state_word(state): state for state in JobState.values() if state != job_pb2.JOB_STATE_UNSPECIFIED}

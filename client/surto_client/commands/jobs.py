@@ -2,7 +2,7 @@
 
 import json
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,9 +12,6 @@ from surto_client.commands.language import Language, group_options
 from surto_client.commands.options import AsJson, Details, Export, JobId, Out, Priority, Server, Suppress, Wait, Webhook
 from surto_client.commands.output import ResultOutput, await_result, local_time, print_rows, progress_bar, say
 from surto_client.messages import message_to_dict
-
-if TYPE_CHECKING:
-    from surto.v1.job_pb2 import Job
 
 app = typer.Typer(
     help="Follow and manage jobs on a server.", callback=group_options, no_args_is_help=True, rich_markup_mode=None
@@ -40,13 +37,6 @@ _PRIORITIES = {
 }
 
 
-def _name(job: "Job") -> str:
-    """A job's name. An import's is Surto's own, and so is translated."""
-    if job.study == "import" and job.datasets:
-        return tr("Import into {dataset}", dataset=job.datasets[0])
-    return job.name
-
-
 @app.command("list")
 def list_jobs(
     state: Annotated[list[str] | None, typer.Option(help="queued, running, succeeded, failed or cancelled.")] = None,
@@ -60,7 +50,7 @@ def list_jobs(
     language: Language = "en",
 ) -> None:
     """List jobs, newest first."""
-    from surto_client.client import state_name
+    from surto_client.client import job_name, state_name
 
     with surto_client.Client(server) as client:
         matching = client.jobs(states=state or (), study=study, service=service, name_contains=name, owner=owner)
@@ -71,7 +61,7 @@ def list_jobs(
         rows: list[list[str]] = [[_HEADINGS[key] for key in ("id", "state", "done", "study", "created", "name")]]
         for job in found[:limit]:
             done = f"{job.progress:.0%}"
-            rows.append([job.id, state_name(job.state), done, job.study, local_time(job.create_time), _name(job)])
+            rows.append([job.id, state_name(job.state), done, job.study, local_time(job.create_time), job_name(job)])
         print_rows(rows)
     if len(found) > limit:
         say(tr("There are more; raise --limit to see them."))
@@ -81,7 +71,7 @@ def list_jobs(
 def show(job_id: JobId, as_json: AsJson = False, server: Server = None, language: Language = "en") -> None:
     """Show a job and its history."""
     from surto.language.sending import with_translations
-    from surto_client.client import state_name
+    from surto_client.client import job_name, state_name
 
     with surto_client.Client(server) as client:
         job = client.job(job_id)
@@ -89,7 +79,7 @@ def show(job_id: JobId, as_json: AsJson = False, server: Server = None, language
     if as_json:
         print(json.dumps(fields))
         return
-    fields["name"] = _name(job)
+    fields["name"] = job_name(job)
     fields["state"] = state_name(job.state)
     fields["priority"] = _PRIORITIES.get(fields["priority"], "")
     keys = ("id", "name", "study", "service", "state", "owner", "priority", "rerun_of")

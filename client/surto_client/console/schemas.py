@@ -12,6 +12,7 @@ from surto.language.text import translated
 from surto.v1 import hospital_service_pb2 as hospital
 from surto.v1 import job_pb2
 from surto.v1.language_pb2 import Translation
+from surto_client.client import job_name
 from surto_client.messages import message_to_dict
 
 Language = Literal["en", "pt"]
@@ -101,6 +102,7 @@ class Job(BaseModel):
         The time left assumes that it keeps its pace.
         """
         job = cls.model_validate(message_to_dict(message))
+        job.name = translated(job_name(message), language)
         for event, sent in zip(job.history, message.history, strict=True):
             event.detail = _in_language(sent.detail, sent.translations, language)
         if job.failure:

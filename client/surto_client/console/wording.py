@@ -19,7 +19,7 @@ FIELDS = {
     "Scenario.name": FieldText(tr("Name"), tr("How it is listed in the queue.")),
     "Scenario.seed": FieldText(tr("Seed"), tr("The same seed gives the same numbers.")),
     "Scenario.description": FieldText(tr("Description")),
-    "Scenario.language": FieldText(tr("Language"), tr("Of its results outside the console.")),
+    "Scenario.language": FieldText(tr("Results written in"), tr("Outside the console, which has its own menu.")),
     "Scenario.model": FieldText(tr("Model"), tr("Who can be in which state, and how they move.")),
     "Scenario.time": FieldText(tr("Time")),
     "Scenario.network": FieldText(tr("Contact network"), tr("Who meets whom.")),

@@ -20,11 +20,8 @@ export function stateBadge(state) {
   return h(`span.state.${state}`, h("span", { ariaHidden: "true" }, `${STATE_SYMBOLS[state]} `), stateNames()[state]);
 }
 
-/** A job's name, or a stand-in if it has none. An import's name is Surto's own, and so is translated. */
+/** A job's name, or a stand-in if it has none. */
 export function jobTitle(job) {
-  if (job.study === "import" && job.datasets.length > 0) {
-    return t("Import into {dataset}", { dataset: job.datasets[0] });
-  }
   return job.name || t("Untitled");
 }
 
