@@ -169,7 +169,7 @@ def test_an_upload_goes_on_to_a_forecast_in_portuguese(page, tmp_path):
     page.get_by_label("Language").select_option("pt")
     press(page, "Prever estes casos")
     expect(page.locator(".findings")).to_contain_text("casos")
-    page.get_by_label("Idioma").select_option("en")
+    page.get_by_label("Idioma", exact=True).select_option("en")
     expect(page.locator(".findings")).to_contain_text("cases")
     page.get_by_label("Language").select_option("pt")
     press(page, "Fila", "link")
