@@ -82,5 +82,6 @@ if __name__ == "__main__":
     for case in CASES:
         if all(word in case for word in sys.argv[2:]):
             verdicts, held = zip(*(trial(case, seed) for seed in range(trials)), strict=True)
+            good_and_held = sum(is_held for verdict, is_held in zip(verdicts, held, strict=True) if verdict == "good")
             counted = ", ".join(f"{verdict} {count}" for verdict, count in sorted(Counter(verdicts).items()))
-            print(f"{case:45} {counted}; R0 held {sum(held)}", flush=True)
+            print(f"{case:45} {counted}; R0 held in {sum(held)}, and in {good_and_held} of the good", flush=True)

@@ -12,7 +12,7 @@ from surto.inference.verdict import DOUBTFUL, FAILED, PASSED, Check
 
 # A check fails below the first p-value, and is doubtful below the second, if its effect is also large enough to matter.
 _FAILING_P = 0.001
-_DOUBTFUL_P = 0.03
+_DOUBTFUL_P = 0.05
 # With fewer informative observations than this beyond the parameters, the checks can hardly fail.
 _MIN_DEGREES_OF_FREEDOM = 8
 _MIN_SERIES_LENGTH = 5
@@ -53,14 +53,14 @@ def ode_checks(
     dispersion = dispersion_check(observed, fitted, jacobian.shape[1]) if noise.loss == "poisson" else None
     if dispersion:
         checks.append(dispersion)
+    is_informative = _informative(observed, fitted) if noise.is_count else np.ones(len(observed), bool)
     if noise.loss == "negative_binomial":
-        checks += noise_checks(names, noise.scales)
+        checks += noise_checks(names, noise.scales, noise.series[is_informative])
     if not noise.is_count and not is_exact(observed, fitted):
         checks.append(_scatter_check(residuals, leverage))
     if np.isfinite(band).all():
         checks.append(_coverage_check(np.round(observed) if noise.is_count else observed, band))
-    informative = _informative(observed, fitted).sum() if noise.is_count else len(observed)
-    return [*checks, _observations_check(informative - leverage.sum())]
+    return [*checks, _observations_check(is_informative.sum() - leverage.sum())]
 
 
 def simulation_checks(
@@ -81,12 +81,17 @@ def simulation_checks(
     return [*checks, _observations_check(_informative(observed, accepted.mean(axis=0)).sum())]
 
 
-def noise_checks(names: Sequence[str], scales: Floats) -> list[Check]:
-    """For each series, whether its negative binomial noise exceeds its mean, so that almost any curve would fit."""
-    return [
-        Check("noise", DOUBTFUL if scale > 1 else PASSED, name, scale)
-        for name, scale in zip(names, scales.tolist(), strict=True)
-    ]
+def noise_checks(names: Sequence[str], scales: Floats, series: Ints) -> list[Check]:
+    """For each series, whether its negative binomial noise is wide enough to hide a wrong curve.
+
+    The noise grows to absorb any misfit. It is too wide if it is over 40% of the mean and leaves the curve's level
+    uncertain by over 10%, or if it exceeds the mean. `series` is the series of each observation that counts.
+    """
+    checks = []
+    for index, (name, scale) in enumerate(zip(names, scales.tolist(), strict=True)):
+        widest = np.clip(0.1 * np.sqrt(np.sum(series == index)), 0.4, 1.0)
+        checks.append(Check("noise", DOUBTFUL if scale > widest else PASSED, name, scale))
+    return checks
 
 
 def is_exact(observed: Floats, fitted: Floats) -> bool:

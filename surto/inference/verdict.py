@@ -16,6 +16,7 @@ CHECKS = (
     "coverage",
     "identification",
     "bounds",
+    "exploration",
     "observations",
     "scatter",
     "noise",

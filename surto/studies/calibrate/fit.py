@@ -11,6 +11,7 @@ import numpy as np
 
 from surto import limits
 from surto.arrays import Floats, Table
+from surto.inference.verdict import DOUBTFUL, PASSED, Check
 from surto.language.text import located, tr
 from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
@@ -129,6 +130,7 @@ class Fit(BaseFit):
             "scatter": estimate.noise.scales,
             "draws": estimate.draws,
             "band": fitter.predictive_band(self.observed, estimate, rng),
+            "stops_short": np.array(fitter.stops_short(self.observed, estimate)),
             "curves": paths.report(self.model, list(self.model.reported.values()), values, times),
             "peaks": paths.peaks[0, : len(self.model.compartments)],
         }
@@ -164,12 +166,20 @@ class Fit(BaseFit):
         if failed:
             problem = tr("{count} of the searches did not finish, so a better fit may exist", count=failed)
             warnings.append(located("fit.starts", problem))
+        if part["stops_short"]:
+            problem = tr(
+                "values well outside the intervals fit nearly as well, so the intervals are too narrow;"
+                " fix a parameter that is known from elsewhere"
+            )
+            warnings.append(located("fit.estimate", problem))
         tables = result.tables | series_tables(self.clock, variables, {"value": part["curves"]})
         result = ResultData(result.summary | summary, tables, warnings, result.provenance)
 
-        residual_checks = ode_checks(noise, part["fitted"], part["jacobian"], part["band"], self.observed.names)
+        checks = ode_checks(noise, part["fitted"], part["jacobian"], part["band"], self.observed.names)
+        if len(part["draws"]):
+            checks.append(Check("exploration", DOUBTFUL if part["stops_short"] else PASSED))
         has_converged = not failed and len(part["draws"]) > 0
-        assessment = Assessment(residual_checks, part["band"], has_converged)
+        assessment = Assessment(checks, part["band"], has_converged)
         return self.assessed(result, intervals, assessment, monitor)
 
     def _intervals(self, part: ShardOutput, is_count: bool) -> "Intervals":

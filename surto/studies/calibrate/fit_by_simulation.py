@@ -93,7 +93,9 @@ class FitBySimulation(BaseFit):
         observed = self.observed
         band = np.quantile(posterior.accepted, [0.025, 0.975], axis=0, method="inverted_cdf")
         checks = simulation_checks(observed.values, observed.series, observed.names, posterior.accepted, band)
-        checks += noise_checks(self._overdispersed, np.median(scale_draws, axis=0))
+        checks += noise_checks(
+            self._overdispersed, np.median(scale_draws, axis=0), observed.series[observed.values > 0]
+        )
         has_converged = posterior.effective_sample_size >= _AMPLE_EFFECTIVE_SAMPLE_SIZE
         return self.assessed(result, intervals, Assessment(checks, band, has_converged), monitor)
 

@@ -8,6 +8,7 @@ import numpy as np
 from surto.arrays import Floats
 from surto.errors import ScenarioError
 from surto.inference.calibration import Estimate, calibrate
+from surto.inference.exploration import stops_short
 from surto.inference.least_squares import LeastSquaresProblem
 from surto.inference.noise import ObservationModel, sample_observations
 from surto.inference.prediction import ObservationOperator, Predictor, predict_or_nan
@@ -64,6 +65,12 @@ class OdeFitter:
         else:
             replicated = sample_observations(loss, np.nan_to_num(means), scales, rng)
         return np.quantile(replicated, [0.025, 0.975], axis=0, method="inverted_cdf")
+
+    def stops_short(self, observed: Observations, estimate: Estimate) -> bool:
+        """Whether values far beyond the draws fit nearly as well. `estimate` must be of all the unknowns."""
+        predict = self.predictor.function(self.calibration.names, self._operator(observed))
+        problem = LeastSquaresProblem(predict, estimate.noise, space_of(self.calibration.unknowns))
+        return stops_short(problem, estimate.optimum, estimate.draws, self._monitor)
 
     def _operator(self, observed: Observations) -> ObservationOperator:
         model = self.calibration.model

@@ -27,9 +27,10 @@ _QUESTIONS = {
     "coverage": tr("Does the model's 95% range hold the data?"),
     "identification": tr("Do the data determine every parameter?"),
     "bounds": tr("Is every estimate clear of its bounds?"),
+    "exploration": tr("Do the intervals hold all the values that fit?"),
     "observations": tr("Are there enough observations to test the model?"),
     "scatter": tr("Are the errors of even size?"),
-    "noise": tr("Is the noise smaller than the counts themselves?"),
+    "noise": tr("Is the noise small enough to show a wrong model?"),
     "convergence": tr("Did the computation converge?"),
 }
 _MAX_NAMES = 3
@@ -70,13 +71,17 @@ def reason_for_verdict(result: ResultData, labels: FitLabels) -> Text:
             "The estimate of {names} is at a bound of its range, so the bound and not the data may have set it.",
             names=names,
         ),
+        "exploration": tr(
+            "Values well outside the intervals fit nearly as well, so the intervals are too narrow;"
+            " fix a parameter that is known from elsewhere."
+        ),
         "observations": tr("With so few informative observations a wrong model could pass the checks too; add data."),
         "scatter": tr(
             "Least squares assumes errors of even size, and these are not, so the intervals are too narrow;"
             " for counts, fit again with loss: negative_binomial."
         ),
         "noise": tr(
-            "For {names}, the data scatter so widely around the model that almost any curve would fit.", names=names
+            "For {names}, the data scatter so widely around the model that a wrong curve could pass too.", names=names
         ),
         "convergence": _unconverged(result),
     }
