@@ -53,7 +53,7 @@ class Roles:
         self.kinds: dict[str, str] = {name: known.get(name, "compartment") for name in self.peaks}
 
         infected = {split(name)[0] for name in result.provenance.get("infected") or ["I"]}
-        self.infected = [name for name in self.of_kind("compartment") if name in infected]
+        self.infected = [name for name in self.of_kind("compartment") if split(name)[0] in infected]
         self.beds = [name for name in self.of_kind("compartment", "output", "state") if self._is_beds(name)]
         self.prevalence = self._prevalence()
         infections = {split(name)[0] for name in result.provenance.get("infections", ())}

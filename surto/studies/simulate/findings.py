@@ -152,7 +152,7 @@ def _headline_figures(course: Course) -> list[str]:
     if course.shape(roles.leading) == "peaked":
         figures.append(f"peak_time.{roles.leading}")
     figures.append(f"final.{roles.leading}")
-    return figures + [f"final.{name}" for name in roles.peaks]
+    return figures + [f"final.{name}" for name in roles.peaks] + [f"peak.{roles.leading}"]
 
 
 def _caveat(result: ResultData, course: Course) -> Text:
