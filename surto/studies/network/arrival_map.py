@@ -121,7 +121,7 @@ def _write_names(sheet: Sheet, shapes: TownShapes, places: Table) -> list[int]:
     if is_small:
         for row in candidates:
             sheet.keep_clear(shapes.centres[row], diameters[row] / 2)
-    named = []
+    named: list[int] = []
     for row in candidates[:_MAX_TRIED]:
         if len(named) == _MAX_NAMES:
             break

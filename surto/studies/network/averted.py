@@ -19,7 +19,7 @@ STUDENT_QUANTILE = 2.093
 # The number of random plans over all settings. Each needs its own copy of the network, so a large one gets fewer.
 _RANDOM_PLANS = 200
 _RANDOM_PLANS_IF_LARGE = 20
-_LARGE_EDGES = 50_000
+_LARGE_EDGES = 10_000
 _FEWEST_IN_A_SETTING = 4
 
 

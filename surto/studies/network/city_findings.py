@@ -115,7 +115,7 @@ class _Towns:
             return tr("The other town most at risk is {town}, reached in {share} of runs", town=town, share=share)
         last = self.notable.get("last_reached")
         if last is None or self._on(first) == self._on(last):
-            return tr("Travel brings it to {town} {on_time}", town=town, on_time=self._arrival(first))
+            return tr("Travel brings it first to {town}, {on_time}", town=town, on_time=self._arrival(first))
         return tr(
             "Travel brings it first to {town}, {on_time}, and last to {last_town}, {last_time}",
             town=town,

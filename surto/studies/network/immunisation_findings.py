@@ -21,7 +21,7 @@ _MAX_FOCUS_ROWS = 10
 def immunisation_findings(result: ResultData) -> Findings:
     """The choice of the strategy that averts the most cases, against no doses, random doses and the others."""
     leader, *others = ranked_outcomes(result)
-    answer = [_recommendation(result, leader), _comparison(leader, others)]
+    answer: list[str] = [_recommendation(result, leader), _comparison(leader, others)]
     return Findings(answer, immunisation_caveat(result, leader), _headlines(result, leader))
 
 
@@ -90,7 +90,7 @@ def _recommendation(result: ResultData, leader: Outcome) -> Text:
         "averted": averted,
         "low": low,
         "high": high,
-        "cases": _cases_without(result),
+        "cases": _cases_without(result, leader),
     }
     if leader.averted.low > 0:
         return tr(
@@ -105,8 +105,9 @@ def _recommendation(result: ResultData, leader: Outcome) -> Text:
     )
 
 
-def _cases_without(result: ResultData) -> Text:
-    return rounded(result.summary["cases_without"], 3 if result.summary["cases_without"] < 10 else 2)
+def _cases_without(result: ResultData, leader: Outcome) -> Text:
+    assert leader.averted
+    return rounded(result.summary["cases_without"], leader.averted.digits)
 
 
 def _comparison(leader: Outcome, others: list[Outcome]) -> Text:
@@ -147,7 +148,7 @@ def _headlines(result: ResultData, leader: Outcome) -> list[Headline]:
     return [
         _choice_headline(result, leader),
         _estimate_headline(tr("Cases averted, on average"), leader.averted),
-        Headline(tr("Reduction in cases"), percent(reduction.value), _baseline(result)),
+        Headline(tr("Reduction in cases"), percent(reduction.value), _baseline(result, leader)),
         _estimate_headline(tr("Averted by a random choice"), at_random),
     ]
 
@@ -172,12 +173,12 @@ def _estimate_headline(label: Text, estimate: Estimate) -> Headline:
     return Headline(label, value, tr("95% interval {low} to {high}", low=low, high=high))
 
 
-def _baseline(result: ResultData) -> Text:
+def _baseline(result: ResultData, leader: Outcome) -> Text:
     """The cases with no doses, and the period in which they are counted."""
     if options_of(result).get("every_focus"):
         # A mean of percentages is not the percentage of the mean.
         return tr("the mean over the possible first cases")
-    cases = _cases_without(result)
+    cases = _cases_without(result, leader)
     steps = options_of(result).get("steps")
     if steps:
         return tr_plural(

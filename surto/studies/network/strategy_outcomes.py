@@ -39,12 +39,18 @@ class Estimate(NamedTuple):
             return None
         return cls(figures[key], figures[f"{key}.q025"], figures[f"{key}.q975"])
 
+    @property
+    def _scale(self) -> float:
+        return max(abs(self.low), abs(self.high))
+
+    @property
+    def digits(self) -> int:
+        """The significant digits to show: two, or three if the mean and the ends would not all read differently."""
+        return 2 if len({rounded(each, 2, self._scale) for each in self}) == 3 else 3
+
     def in_words(self) -> tuple[Text, Text, Text]:
-        """The mean and the interval's ends, to two digits, or three if any would otherwise read the same."""
-        scale = max(abs(self.low), abs(self.high))
-        is_narrow = len({rounded(each, 2, scale) for each in self}) < 3
-        digits = 3 if is_narrow else 2
-        value, low, high = (rounded(each, digits, scale) for each in self)
+        """The mean and the interval's ends, rounded alike."""
+        value, low, high = (rounded(each, self.digits, self._scale) for each in self)
         return value, low, high
 
 

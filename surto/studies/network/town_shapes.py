@@ -33,7 +33,7 @@ class TownShapes:
         outlines = _outlines(places, options.get("boundaries", {}).get("outlines", {}))
         centres = _centres(places, outlines)
         self.has_outline = np.array([bool(rings) for rings in outlines])
-        self.is_drawn = np.isfinite(centres).all(axis=1)
+        self.is_drawn = np.asarray(np.isfinite(centres).all(axis=1))
         self.outlines, self.centres = _projected(outlines, centres) if self.is_drawn.any() else (outlines, centres)
         self.sizes = 0.25 + 0.75 * np.sqrt(places["population"] / max(places["population"].max(), 1))
         links = self._links(places, result.tables["links"])

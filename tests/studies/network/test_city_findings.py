@@ -44,8 +44,10 @@ def run(tmp_path):
 def test_the_answer_says_which_towns_are_reached_and_when(run):
     result = run()
     assert_says(said(result), "3 of the 4 towns by day 140 in every run", "against 1 with no travel")
-    assert_says(said(result), "to São Bento on average on day 7", "hardest hit is São Bento", "Only travel is random")
-    assert_says(said(result, "pt"), "3 dos 4 municípios até o dia 140", "São Bento em média no dia 7")
+    assert_says(
+        said(result), "first to São Bento, on average on day 7", "hardest hit is São Bento", "Only travel is random"
+    )
+    assert_says(said(result, "pt"), "3 dos 4 municípios até o dia 140", "São Bento, em média no dia 7")
     # All who have left S were infected in some town.
     infected = 5700 - 100 - result.summary["final.S"]
     assert result.summary["new_cases"] == pytest.approx(infected, rel=1e-5)
