@@ -5,6 +5,9 @@ from surto.language.text import Text, tr
 from surto.studies.control.reading import PolicyReading
 from surto.studies.core.findings import Findings, Headline
 
+# Not translated: it is matched against the English of a warning.
+_LOST_DRAWS = "draws could not be run"
+
 
 def eradication_findings(reading: PolicyReading) -> Findings:
     """The least coverage or the longest interval, or why there is none to give."""
@@ -36,11 +39,24 @@ def eradication_findings(reading: PolicyReading) -> Findings:
     answer = [threshold + " (" + interval + ")." if interval else threshold + "."]
     if summary["R0"] is not None:
         answer.append(tr("Without them, each case causes {r0} others at first (R0).", r0=rounded(summary["R0"])))
-    caveat = tr(
+    return Findings(answer, _threshold_caveat(reading), [*headlines, _r0_headline(reading)])
+
+
+def _threshold_caveat(reading: PolicyReading) -> Text:
+    if _has_lost_draws(reading):
+        return tr(
+            "Some of the parameter sets that fit the data gave no answer and are left out, so these campaigns may not"
+            " be enough."
+        )
+    return tr(
         "This is the threshold itself, with no margin: close to it elimination is very slow, and outbreaks can still"
         " occur on the way."
     )
-    return Findings(answer, caveat, [*headlines, _r0_headline(reading)])
+
+
+def _has_lost_draws(reading: PolicyReading) -> bool:
+    """Whether some draws of a fit were refused, as one is if no campaigns can eliminate the infection under it."""
+    return any(_LOST_DRAWS in warning for warning in reading.result.warnings)
 
 
 def _fit_interval(reading: PolicyReading, key: str) -> str:

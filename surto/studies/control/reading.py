@@ -1,5 +1,6 @@
 """Reads a `control` result for its findings, tables and charts, and words its times, levels and limits."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,8 @@ _TOLERANCE = 1e-3
 _ACCEPTED_RISK = 0.05
 # Not translated: the units, in either language, of a level that reads best in per cent.
 _SHARE_UNITS = ("fraction", "fração", "proporção")
+# A name, or a sum or product of a few, is plain enough for a sentence.
+_PLAIN_BURDEN = re.compile(r"[\w\[\]]+( ?[+*] ?[\w\[\]]+){0,2}")
 
 
 @dataclass(frozen=True)
@@ -155,6 +158,8 @@ class PolicyReading:
         expression = str(self.options.get("burden", "")).strip()
         if self.result.provenance.get("variables", {}).get(expression) == "flow":
             return tr("{name}, in all", name=self.name(expression))
+        if not _PLAIN_BURDEN.fullmatch(expression):
+            return tr("as the scenario defines it")
         return tr("{name}, summed over time", name=self.name(expression))
 
 
