@@ -122,7 +122,7 @@ class Eradicate:
         """The result: the share, the period and R0, and the curves if there is an end time."""
         (part,) = parts
         share, period, r0 = part["answer"]
-        warnings = []
+        warnings: list[str] = []
         if r0 < 1:
             warnings.append(located(_PLACE, tr("R0 is below 1, so no pulse is needed")))
         elif share == 0 or np.isinf(period):

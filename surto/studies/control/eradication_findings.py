@@ -36,7 +36,7 @@ def eradication_findings(reading: PolicyReading) -> Findings:
             **values,
         )
         headlines = [Headline(tr("Longest time between campaigns"), period, interval), Headline(tr("Coverage"), share)]
-    answer = [threshold + " (" + interval + ")." if interval else threshold + "."]
+    answer: list[str] = [threshold + " (" + interval + ")." if interval else threshold + "."]
     if summary["R0"] is not None:
         answer.append(tr("Without them, each case causes {r0} others at first (R0).", r0=rounded(summary["R0"])))
     return Findings(answer, _threshold_caveat(reading), [*headlines, _r0_headline(reading)])
@@ -88,7 +88,7 @@ def _not_needed(reading: PolicyReading) -> Findings:
             r0=r0,
             highest=rounded(highest),
         )
-        verdict: Text = tr("Uncertain")
+        verdict = tr("Uncertain")
     else:
         answer = tr("No campaign is needed: each case causes {r0} others (R0), so the infection dies out.", r0=r0)
         verdict = tr("Not needed")

@@ -48,14 +48,14 @@ def statistics(problem: Problem, outcomes: Floats) -> Floats:
 
 def margin_warnings(problem: Problem, values: Floats) -> list[str]:
     """A warning for each limit that over 5% of the replicates exceed, given a policy's `statistics`."""
-    warnings = []
+    warnings: list[str] = []
     for name, probability in zip(problem.limits, values[len(_BURDEN_STATISTICS) :], strict=True):
         if probability > 0.05:
-            problem = tr(
+            message = tr(
                 "by chance, {name} passes its limit in {probability:.0%} of the replicates;"
                 " plan for a lower one, to leave a margin",
                 name=name,
                 probability=probability,
             )
-            warnings.append(located("control.limits", problem))
+            warnings.append(located("control.limits", message))
     return warnings

@@ -1,5 +1,7 @@
 """The short tables that say what a policy does: `actions`, `phases`, `reached` and `effects`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from surto.arrays import Floats, Table
@@ -96,5 +98,5 @@ def effect_table(model: Model, controlled: Floats, uncontrolled: Floats) -> Tabl
     return _table(("variable", "figure", "controlled", "uncontrolled"), rows)
 
 
-def _table(header: tuple[str, ...], rows: list[tuple[object, ...]]) -> Table:
+def _table(header: tuple[str, ...], rows: Sequence[tuple[object, ...]]) -> Table:
     return {name: np.array([row[i] for row in rows]) for i, name in enumerate(header)}

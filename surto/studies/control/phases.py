@@ -74,4 +74,5 @@ def _squared_errors(values: Floats, weights: Floats, edges: Array) -> Floats:
     lengths = sums_between(np.ones(len(values)))
     divisors = np.where(lengths > 0, lengths, 1.0)
     errors = sum(sums_between(column**2) - sums_between(column) ** 2 / divisors for column in values.T)
-    return np.where(lengths > 0, errors, np.inf)
+    between_edges: Floats = np.where(lengths > 0, errors, np.inf)
+    return between_edges

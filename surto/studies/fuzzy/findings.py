@@ -16,7 +16,7 @@ def zadeh_findings(result: ResultData) -> Findings:
     ranges = {row["figure"]: row for row in reading.rows("figure_ranges")}
     name = reading.variables[0]
     figure = reading.telling_figure(name)
-    answer = [_range_sentence(reading, name, figure, ranges[f"{figure}.{name}"])]
+    answer: list[str] = [_range_sentence(reading, name, figure, ranges[f"{figure}.{name}"])]
     if _is_known(ranges.get("R0")):
         answer.append(_r0_sentence(ranges["R0"]))
     caveat = _zadeh_caveat(reading, name, figure)
@@ -155,7 +155,7 @@ def expectation_findings(result: ResultData) -> Findings:
         Headline(tr("The same, at the mean"), reading.bare_amount(name, at_mean), unit),
         *_load_headlines(reading, load),
     ]
-    answer = [comparison, spread] if spread else [comparison]
+    answer: list[str] = [comparison, spread] if spread else [comparison]
     return Findings(answer, _expectation_caveat(reading), headlines[:_MAX_HEADLINES])
 
 

@@ -139,7 +139,7 @@ class Pfuzzy:
         """The result: the curves, the equilibria with their stability, and a description of the rule base."""
         (part,) = parts
         curves = part["curves"]
-        warnings = []
+        warnings: list[str] = []
         if part["continuum"]:
             problem = tr("some rest points are not isolated, and the table equilibria leaves them out")
             warnings.append(located("pfuzzy", problem))

@@ -27,7 +27,7 @@ def inference_findings(result: ResultData) -> Findings:
         caveat = tr("No points were given, so nothing is concluded: list some under infer.points.")
         return Findings([_coverage(reading)], caveat, [*headlines, Headline(tr("Points given"), "0")])
     first = [row for row in conclusions if row["point"] == 1]
-    answer = [_first_conclusion(reading, first)]
+    answer: list[str] = [_first_conclusion(reading, first)]
     if len(first) < len(conclusions):
         answer.append(_all_points(reading, conclusions))
     leading = first[0]

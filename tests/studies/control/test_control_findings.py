@@ -162,6 +162,7 @@ def test_a_control_that_is_lowered_in_a_model_with_no_infection():
     assert_says(said(result), "u at its lowest, -", "on day 0.", "against 5 with no action", "an effort_weight of 1)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pulses", "words"),
     [

@@ -49,6 +49,7 @@ def test_zadeh_gives_a_possible_range_and_says_that_it_is_no_probability():
     assert charts(result)[0].title == "cases (I): the possible range"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("corners", "words"),
     [
@@ -98,6 +99,7 @@ def test_expectation_says_what_the_mean_would_miss():
     assert "no average and no forecast" in said(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("corners", "words"),
     [
