@@ -50,7 +50,8 @@ def _without_small_counts(result: ResultData, threshold: int) -> ResultData:
             "{hidden:,} observed value(s) are below {threshold}, and are suppressed", hidden=hidden, threshold=threshold
         )
         warnings.append(warning.in_language(language_of(result)))
-    return ResultData(summary, tables, warnings, result.provenance)
+    provenance = {key: value for key, value in result.provenance.items() if key != "words"}
+    return ResultData(summary, tables, warnings, provenance)
 
 
 def _counts_in(name: str, table: Table) -> list[str]:

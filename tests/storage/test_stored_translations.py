@@ -211,19 +211,40 @@ OLD_ROWS = [
 ]
 
 
+def upgrade_with(database, rows):
+    """Writes rows into a database at revision 0005, and migrates it."""
+    with database.writing() as connection:
+        config = storage.alembic_config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0005")
+        for table, row in rows:
+            names = ", ".join(f'"{name}"' for name in row)
+            cells = ", ".join(f"'{cell}'" for cell in row.values())
+            connection.exec_driver_sql(f"INSERT INTO {table} ({names}) VALUES ({cells})")
+    database.migrate()
+
+
+def test_a_job_that_was_half_run_before_the_upgrade_runs_all_its_shards_again(deployment):
+    half_run = OLD_JOB | {"number": 3, "id": "half", "state": "running", "shards": 2, "shards_done": 2}
+    done = {"job": 3, "state": "succeeded", "attempt": 3, "progress": 1, "output": "old"}
+    merging = {"job": 3, "number": 2, "state": "queued", "attempt": 0, "progress": 0}
+    shards = [("shards", row) for row in (done | {"number": 0}, done | {"number": 1}, merging)]
+    with contextlib.closing(storage.Database(deployment["SURTO_DATABASE_URL"])) as database:
+        upgrade_with(database, [*OLD_ROWS, ("jobs", half_run), *shards])
+        leases = Leases(database, seconds=60, max_attempts=3)
+        assert leases.claim("bad", None, "worker") is None
+        assert leases.claim("half", 2, "worker") is None
+        claimed = [leases.claim("half", None, "worker") for _ in range(2)]
+        assert [lease.counted_attempts for lease in claimed] == [1, 1]
+        assert [leases.finish(lease, b"new") for lease in claimed] == [False, True]
+        assert list(leases.outputs(leases.claim("half", 2, "worker"))) == [b"new", b"new"]
+
+
 def test_rows_from_before_translations_read_in_english(deployment, tmp_path, monkeypatch):
     for name, value in deployment.items():
         monkeypatch.setenv(name, value)
     with contextlib.closing(storage.Database(deployment["SURTO_DATABASE_URL"])) as database:
-        with database.writing() as connection:
-            config = storage.alembic_config()
-            config.attributes["connection"] = connection
-            command.upgrade(config, "0005")
-            for table, row in OLD_ROWS:
-                names = ", ".join(f'"{name}"' for name in row)
-                cells = ", ".join(f"'{cell}'" for cell in row.values())
-                connection.exec_driver_sql(f"INSERT INTO {table} ({names}) VALUES ({cells})")
-        database.migrate()
+        upgrade_with(database, OLD_ROWS)
         ledger = Ledger(database)
         failed = job_message(ledger.job("bad"), ledger.history(ledger.job("bad")))
         assert failed.failure.message == "it broke"
