@@ -148,7 +148,7 @@ class Curves:
             line(tr("median"), x, rows["q50"], 0, **style),
         ]
         notes = [tr("The bands hold 50% and 95% of the runs at each time.")]
-        if 0 < rows["q50"].argmax() < len(x) - 1:
+        if rows["q50"].max() > max(rows["q50"][0], rows["q50"][-1]):
             notes.append(tr("Runs peak at different times, so their own peaks tend to be higher than the median's."))
         return replace(chart, traces=traces, caption=joined(" ", notes))
 
