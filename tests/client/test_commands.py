@@ -37,7 +37,7 @@ def test_json_and_csv_hold_the_same_numbers(tmp_path):
     assert_says(done.stderr, "warning: time.step", "report.html")
     assert surto.run(tmp_path / "new").to_dict()["tables"] == result["tables"]
     done = command("run", EXAMPLES / "ward-trigger.yaml", "--out", tmp_path / "new")
-    assert_says(done.stderr, "not from this result: draws.csv, estimates.csv, observations.csv\n")
+    assert_says(done.stderr, "not from this result: ", "draws.csv, estimates.csv, observations.csv\n")
 
 
 @pytest.mark.slow

@@ -211,7 +211,7 @@ def test_the_commands(stack_on, tmp_path):
     assert result["summary"] == json.loads(run("submit", example, "--wait", "--json"))["summary"]
     assert (tmp_path / "report.html").exists() and job in run("jobs", "list", "--study", "fit")
     assert json.loads(run("jobs", "show", job, "--json"))["state"] == run("jobs", "cancel", job).strip() == "succeeded"
-    assert "estimate.beta" in run("jobs", "result", run("jobs", "rerun", job).strip(), "--wait")
+    assert "estimate.beta" in run("jobs", "result", run("jobs", "rerun", job).strip(), "--wait", "--details")
     run("jobs", "delete", job)
     run("jobs", "show", job, status=2)
     run("submit", EXAMPLES / "seasonal-vaccination.yaml", "--wait", "--set", "model.parameters.gamma=1 - t", status=2)
