@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from surto.language.formats import capitalised, percent
 from surto.language.text import Text, tr
+from surto.model.groups import split
 from surto.studies.control.advice import is_idle
 from surto.studies.control.reading import PolicyReading
 from surto.studies.core.findings import AnswerTable
@@ -41,7 +42,7 @@ def _phases(reading: PolicyReading) -> AnswerTable:
     strongest = {row["control"]: max(abs(row["strongest"]), abs(row["baseline"])) for row in reading.rows("actions")}
     phases = [list(rows) for _, rows in groupby(reading.rows("phases"), itemgetter("phase"))]
     header: list[str] = [tr("Phase starts"), tr("Phase ends")]
-    names = [_with_level_unit(reading, row["control"]) for row in phases[0]]
+    names, shared = _control_names(reading, [row["control"] for row in phases[0]])
     is_wide = len(names) > _MAX_CONTROL_COLUMNS
     rows: list[list[str]] = []
     for phase in phases:
@@ -53,12 +54,22 @@ def _phases(reading: PolicyReading) -> AnswerTable:
             rows.append([*times, *levels])
     header += [tr("Control"), tr("Level")] if is_wide else names
     title = tr("The policy, in phases") if reading.converged else tr("The best policy found, which is not an optimum")
+    if shared:
+        title += ": " + shared
     if "pulses" in reading.tables:
         return AnswerTable(title, header, rows)
     caption = tr("Each level is a mean over its phase. The results are for the full schedule, which policy.csv holds.")
     if any(limit.is_tight for limit in reading.limits):
         caption += " " + tr("Following these means in its place may exceed the limit.")
     return AnswerTable(title, header, rows, caption)
+
+
+def _control_names(reading: PolicyReading, controls: list[str]) -> tuple[list[str], str]:
+    """A heading for each control. If all are groups' copies of one, these are the groups, and then comes its label."""
+    generals = {split(control)[0] for control in controls}
+    if len(controls) > 1 and len(generals) == 1:
+        return [split(control)[1] for control in controls], _with_level_unit(reading, generals.pop())
+    return [_with_level_unit(reading, control) for control in controls], ""
 
 
 def _with_level_unit(reading: PolicyReading, control: str) -> Text:
@@ -111,7 +122,7 @@ def effect_rows(reading: PolicyReading) -> list[Effect]:
     effects = []
     for name in dict.fromkeys(candidates):
         row = reading.effects.get(name)
-        if row is None or (name not in (*limits, roles.leading) and not (row["controlled"] or row["uncontrolled"])):
+        if row is None or (name not in (*limits, roles.leading) and row["controlled"] == row["uncontrolled"]):
             continue
         # The dead accumulate, so the peak of their compartment is their total.
         if row["figure"] == "total" or (name == roles.deaths and roles.kinds[name] == "compartment"):

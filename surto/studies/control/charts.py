@@ -55,7 +55,8 @@ def policy_charts(reading: PolicyReading) -> Iterator[Chart]:
         if name in caps:
             ends = axis(with_policy["t"][[0, -1]])
             traces.append(line(tr("limit"), ends, np.full(2, caps[name]), _RED, dash="dash", width=1.5))
-        is_diagnostic = position >= _MAIN_POLICY_CHARTS and name not in caps
+        main_charts = 1 if name in reading.roles.outputs else _MAIN_POLICY_CHARTS
+        is_diagnostic = position >= main_charts and name not in caps
         chart = Chart(_title(reading, name), axis.title, reading.labels.axis(name), traces, _caption(reading, name))
         if position == 0 and "policy" in reading.tables:
             chart = _with_controls(chart, reading, axis)

@@ -69,7 +69,8 @@ def _squared_errors(values: Floats, weights: Floats, edges: Array) -> Floats:
 
     def sums_between(column: Floats) -> Floats:
         running = np.append(0.0, np.cumsum(weights * column))[edges]
-        return running[None, :] - running[:, None]
+        sums: Floats = running[None, :] - running[:, None]
+        return sums
 
     lengths = sums_between(np.ones(len(values)))
     divisors = np.where(lengths > 0, lengths, 1.0)

@@ -22,6 +22,7 @@ _BLUE = 0
 _RED = 1
 _GREY = 6
 _INK = "#1c2733"
+_SUPPORT_OPACITY = 0.2
 
 
 def zadeh_charts(result: ResultData) -> Iterator[Chart]:
@@ -72,9 +73,9 @@ def cut_charts(reading: FuzzyReading) -> Iterator[Chart]:
         core = cuts[max(cuts)]
         x = axis(core["t"])
         opacity = min(0.2, 0.8 / len(cuts))
-        support, *inner = cuts.items()
-        traces = band(tr("possible"), x, support[1]["low"], support[1]["high"], _BLUE, opacity)
-        for alpha, cut in inner:
+        support = cuts.pop(min(cuts))
+        traces = band(tr("possible"), x, support["low"], support["high"], _BLUE, _SUPPORT_OPACITY)
+        for alpha, cut in cuts.items():
             edges = band(tr("plausibility {alpha:.2g}", alpha=alpha), x, cut["low"], cut["high"], _BLUE, opacity)
             traces += [edge | {"showlegend": False, "legendgroup": traces[0]["legendgroup"]} for edge in edges]
         for bound in ("low", "high"):

@@ -185,6 +185,7 @@ def test_a_vaccination_policy_says_whom_when_and_how_much():
         doses = result.summary[f"total.doses[{group}]"]
         assert f"{doses / size:.0%} of {group} ({doses:,.0f} doses)" in said(result)
         assert f"do grupo {group}" in said(result, "pt")
+    assert answer_tables(result)[0].header[2:] == ["adults", "children", "elderly"]
 
 
 @pytest.mark.slow
