@@ -87,12 +87,19 @@ def film(frames: Sequence[Frame], labels: Labels | None = None) -> dict[str, Any
 
 
 def result_film(result: ResultData, labels: Labels | None = None) -> dict[str, Any] | None:
-    """The film of a result's frames, with its states' labels and its times in words. None if it has no frames."""
+    """The film of a result's frames, with its states' labels, its unit and its dates. None if it has no frames."""
     shown = film(result.frames, labels or Labels(result))
     if shown is None:
         return None
     calendar = Calendar(result)
-    return shown | {"dates": [calendar.when(t) for t in shown["times"]]}
+    moments = map(calendar.moment, shown["times"])
+    shown["unit"] = calendar.unit
+    shown["dates"] = [moment.date().isoformat() for moment in moments if moment] or None
+    if shown["shape"] != "history" and len(shown["counts"]) > 1:
+        # The first frame is often nearly blank, so the player opens where the counts change most.
+        changes = np.abs(np.diff(shown["counts"], axis=0)).sum(axis=1)
+        shown["poster"] = int(changes.argmax()) + 1
+    return shown
 
 
 def network_film(result: ResultData) -> dict[str, Any] | None:

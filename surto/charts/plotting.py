@@ -42,9 +42,10 @@ class Chart:
             "automargin": True,
             "exponentformat": "none",
             "separatethousands": True,
+            "ticklabelstandoff": 4,
         }
-        x_axis = axis | {"title": {"text": label(self.x_title)}}
-        y_axis = axis | {"title": {"text": label(self.y_title)}, "rangemode": "tozero"}
+        x_axis = axis | {"title": {"text": label(self.x_title), "standoff": 10}}
+        y_axis = axis | {"title": {"text": label(self.y_title), "standoff": 10}, "rangemode": "tozero"}
         layout = {
             "xaxis": x_axis | self.layout.get("xaxis", {}),
             "yaxis": y_axis | self.layout.get("yaxis", {}),
