@@ -12,7 +12,7 @@ model:
     I: {label: Infectious, unit: people}
     R: {label: Immune, unit: people}
     vaccine: {label: Vaccination, unit: per day}
-    barrier: Barrier
+    barrier: {label: Barrier, unit: fraction}
 time: {end: 100, step: 0.25}
 seed: 1
 control:

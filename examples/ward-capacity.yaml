@@ -4,7 +4,7 @@ model:
   preset: seir_hospital
   parameters: {distancing: 0, beta: 0.3*(1 - distancing), beds: 200}
   labels:
-    distancing: Distancing
+    distancing: {label: Distancing, unit: fraction}
 time: {end: 364, start_date: 2026-03-01}
 control:
   controls: {distancing: {max: 0.8}}

@@ -5,7 +5,7 @@ import textwrap
 from typing import Any
 
 from surto.scenario.encode import to_plain
-from surto.scenario.presets import load_preset, preset_names, preset_text
+from surto.scenario.presets import load_preset, parameter_notes, preset_names
 
 HEAD = """# The built-in models
 
@@ -54,9 +54,8 @@ def equations(model: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def parameter_table(model: dict[str, Any], text: str) -> str:
-    """A table of a model's parameters. Their meanings are the comments beside them in `text`, the preset's file."""
-    meanings = dict(re.findall(r"^ +(\w+): .*  # (.*)", text, re.M))
+def parameter_table(model: dict[str, Any], meanings: dict[str, str]) -> str:
+    """A table of a model's parameters. One with no entry in `meanings` is described by its label."""
     rows = []
     for name, value in model["parameters"].items():
         label = model["labels"][name]
@@ -70,7 +69,7 @@ def section(name: str) -> str:
     model = scenario["model"]
     heading = f"## `{name}`: {scenario['name']}"
     description = textwrap.fill(model["description"].replace("*", "×"), 120)
-    return "\n\n".join([heading, description, equations(model), parameter_table(model, preset_text(name))])
+    return "\n\n".join([heading, description, equations(model), parameter_table(model, parameter_notes(name))])
 
 
 if __name__ == "__main__":

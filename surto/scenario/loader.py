@@ -72,7 +72,7 @@ def opened(
         folder = Path()
     else:
         with errors_in(language_of_values(overrides or {})):
-            document, folder = _read_document(scenario)
+            document, folder = read_document(scenario)
             with errors_in(language_of_document(document)):
                 document = _with_overrides(document, overrides or {})
             with errors_in(language_of_document(document)):
@@ -116,7 +116,7 @@ def _with_overrides(document: Node, overrides: Mapping[str, Any]) -> Node:
     return document
 
 
-def _read_document(scenario: ScenarioLike) -> tuple[Node, Path]:
+def read_document(scenario: ScenarioLike) -> tuple[Node, Path]:
     """The scenario as a tree, and the folder from which its relative paths start."""
     if isinstance(scenario, Scenario):
         return from_python(to_plain(scenario)), Path()

@@ -1,5 +1,6 @@
 """The built-in models. Each is a file in the scenario language, or a template of one."""
 
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -55,3 +56,8 @@ def load_preset(name: str, stages: int | None = None) -> Scenario:
     preset = Scenario()
     fill(preset, parse_document(preset_text(name, stages)))
     return preset
+
+
+def parameter_notes(preset: str) -> dict[str, str]:
+    """The comment beside each entry of a preset, by the entry's name."""
+    return dict(re.findall(r"^ +(\w+): .*  # (.*)", preset_text(preset), re.M))

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -161,3 +162,12 @@ def test_jobs_and_their_failures_are_shown_in_either_language(command, monkeypat
     assert "negative" in caught.value.problem
     assert "negative" not in command(f"jobs watch {failed.id}", 2).err
     assert "negative" in command(f"jobs result {failed.id} --language en", 2).err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("flags", "words"), [((), "Resposta"), (("--language", "en"), "Answer")])
+def test_a_scenario_can_come_through_a_pipe(flags, words):
+    text = json.dumps(scenario(sir(), 9) | {"language": "pt"})
+    arguments = [sys.executable, "-m", "surto_client", "run", "/dev/stdin", "--json", *flags]
+    done = subprocess.run(arguments, input=text, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["tables"]["findings"]["topic"][0] == words

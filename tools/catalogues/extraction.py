@@ -11,7 +11,7 @@ from babel.messages.extract import extract_from_file
 from jinja2.ext import babel_extract
 
 from surto.scenario.labels import without_stage
-from surto.scenario.presets import preset_names, preset_text
+from surto.scenario.presets import parameter_notes, preset_names, preset_text
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("surto", "intake", "storage", "workers", "services", "client")
@@ -53,7 +53,8 @@ def extract() -> dict[str, dict[Message, str]]:
             for message in read(ROOT / path):
                 areas.setdefault(area_of(path), {}).setdefault(message, path.name)
     for name in preset_names():
-        for message in _from_scenario(preset_text(name)):
+        notes = [Message(note) for note in parameter_notes(name).values()]
+        for message in [*_from_scenario(preset_text(name)), *notes]:
             areas.setdefault("presets", {}).setdefault(message, name)
     for path in sorted((ROOT / "examples").glob("*.yaml")):
         for message in _from_scenario(path.read_text(encoding="utf-8")):
@@ -93,9 +94,9 @@ def _from_template(path: Path) -> Iterator[Message]:
 
 
 def _from_scenario(text: str) -> Iterator[Message]:
-    """A bundled scenario's name, description, labels and units."""
+    """A bundled scenario's name, descriptions, labels and units."""
     scenario = yaml.safe_load(text)
-    texts = [scenario.get("name"), scenario.get("description")]
+    texts = [scenario.get("name"), scenario.get("description"), scenario.get("model", {}).get("description")]
     for written in scenario.get("model", {}).get("labels", {}).values():
         entry = written if isinstance(written, dict) else {"label": written}
         texts += [without_stage(entry.get("label", "")), entry.get("unit")]

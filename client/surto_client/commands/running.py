@@ -51,10 +51,12 @@ class _StoredInputs:
 def _declared_language(file: Path) -> str:
     """The language that a scenario's file asks for, or "". Any fault in the file is left for loading to report."""
     from surto.scenario.error_language import language_of_document
-    from surto.scenario.loader import _read_document
+    from surto.scenario.loader import read_document
 
+    if not (file.is_file() or file.is_dir()):  # A pipe can be read only once.
+        return ""
     try:
-        document, _ = _read_document(file)
+        document, _ = read_document(file)
     except ScenarioError as error:
         return "" if error.language == ENGLISH else error.language
     return language_of_document(document)
@@ -67,7 +69,7 @@ def _overrides(file: Path, sets: list[str] | None) -> dict[str, Any]:
     choice.scenario = _declared_language(file)
     overrides = read_overrides(sets)
     choice.scenario = language_of_values(overrides) or choice.scenario
-    if choice.language != (choice.scenario or ENGLISH):
+    if choice.flag or choice.language != (choice.scenario or ENGLISH):
         overrides["language"] = choice.language
     return overrides
 

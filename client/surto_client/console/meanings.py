@@ -1,11 +1,8 @@
 """What the form says beside each of a model's names."""
 
-import re
-
-from surto.language.catalogue import ENGLISH
 from surto.language.text import Text, joined, looked_up
 from surto.scenario.labels import Label, read_labels
-from surto.scenario.presets import preset_text
+from surto.scenario.presets import parameter_notes
 from surto_client.console.editing import Document
 
 
@@ -21,21 +18,9 @@ def meanings(preset: str, written_labels: Document) -> dict[str, Text]:
     return {name: _meaning(labels.get(name, Label()), notes.get(name, "")) for name in labels | notes}
 
 
-def parameter_notes(preset: str) -> dict[str, str]:
-    """The comment beside each entry of a preset, by the entry's name."""
-    return dict(re.findall(r"^ +(\w+): .*  # (.*)", preset_text(preset), re.M))
-
-
 def _meaning(label: Label, note: str) -> Text:
-    """Such as "Recovery rate (per day): 1 / the infectious period in days". A note with no translation is left out."""
+    """Such as "Recovery rate (per day): 1 / the infectious period in days"."""
     labelled = label.text
     if label.unit:
         labelled = joined("", [label.text, " (", label.unit, ")"]) if label.text else label.unit
-
-    def render(language: str) -> str:
-        local_note = looked_up(note).in_language(language)
-        has_note = language == ENGLISH or local_note != note
-        parts = [labelled, local_note if has_note else ""]
-        return joined(": ", filter(None, parts)).in_language(language)
-
-    return Text(render)
+    return joined(": ", filter(None, [labelled, looked_up(note)]))
