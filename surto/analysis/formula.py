@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.matrices.exceptions import NonInvertibleMatrixError
 
 from surto.analysis.reproduction import NextGeneration
 from surto.arrays import Floats
@@ -61,7 +62,10 @@ def r0_formula(generation: NextGeneration, state: Floats, values: Values, r0: fl
     stacked = sympy.Matrix(size, 2 * size, _to_sympy(entries, known)).T
     f = stacked[:size, :]
     v = stacked[size:, :]
-    formula = _spectral_radius(f * v.LUsolve(sympy.eye(size)))
+    try:
+        formula = _spectral_radius(f * v.LUsolve(sympy.eye(size)))
+    except NonInvertibleMatrixError:  # Some of the infected never leave, and R0 is 0 only because nobody transmits.
+        return None
     if formula is None or not formula.free_symbols or len(str(formula)) > _MAX_CHARACTERS:
         return None
     value = formula.subs({entry: float(known[entry.name]) for entry in formula.free_symbols}).evalf()

@@ -113,7 +113,9 @@ def map_charts(result: ResultData) -> Iterator[Chart]:
     if np.isfinite(table.get("prevalence", np.nan)).any():
         in_per_cent = table | {"prevalence": 100 * table["prevalence"]}
         chart = surface(in_per_cent, axes, "prevalence", labels, tr("Infected in the long run (%)"))
-        charts.append(replace(chart, caption=at_equilibrium))
+        # It would add up separate populations, such as people and mosquitoes.
+        is_mixed = "equilibria.stable" in result.summary and "population" not in result.summary
+        charts.append(replace(chart, caption=at_equilibrium, is_diagnostic=is_mixed))
     kinds = result.provenance.get("variables", {})
     outputs = [name for name in steady_variables(result) if kinds[name] == "output"]
     for name in outputs[:_MAX_OUTPUT_CHARTS]:

@@ -90,7 +90,7 @@ def _leaders(ranked: Table) -> list[str]:
 def _leader_sentence(figure: str, ranked: Table, labels: Labels) -> Text:
     outcome = figure_label(figure, labels)
     if not _varies(ranked):
-        return tr("None of the parameters that were varied changes “{outcome}”.", outcome=outcome)
+        return tr("No parameter that was varied changes “{outcome}”.", outcome=outcome)
     leaders = [labels.named(name) for name in _leaders(ranked)]
     if len(leaders) > _MAX_TIED:
         return tr("These runs do not show which parameter matters most for “{outcome}”.", outcome=outcome)
