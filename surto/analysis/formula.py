@@ -64,7 +64,7 @@ def r0_formula(generation: NextGeneration, state: Floats, values: Values, r0: fl
     v = stacked[size:, :]
     try:
         formula = _spectral_radius(f * v.LUsolve(sympy.eye(size)))
-    except NonInvertibleMatrixError:  # Some of the infected never leave, and R0 is 0 only because nobody transmits.
+    except NonInvertibleMatrixError:  # Some of the infected never leave, and R0 is 0 for want of new infections.
         return None
     if formula is None or not formula.free_symbols or len(str(formula)) > _MAX_CHARACTERS:
         return None

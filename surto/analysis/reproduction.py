@@ -147,6 +147,22 @@ class NextGeneration:
         return f, v
 
 
+def counts_susceptible_as_infected(model: Model, values: Values) -> bool:
+    """Whether the infected include a class that infection only drains, and that outnumbers the rest of them at first.
+
+    That happens when immunity wanes and imported infections are not marked as infections, since the susceptible then
+    seem to be a stage of the disease. R0 and the prevalence mean nothing for such a model.
+    """
+    infections = [flow for flow in model.flows if flow.infection]
+    drained = {name for flow in infections for name, step in flow.change.items() if step < 0}
+    filled = {name for flow in infections for name, step in flow.change.items() if step > 0}
+    driving = {name for flow in infections for name in flow.infectious}
+    susceptible = (drained - filled - driving).intersection(model.infected)
+    start = model.start(values)
+    others = sum(start[name] for name in model.infected if name not in susceptible)
+    return bool(sum(start[name] for name in susceptible) > others)
+
+
 def _reservoirs(model: Model, infections: list[Flow]) -> list[str]:
     """The states that carry infection from the infected to new cases, such as a pathogen in water."""
     downstream_of_infected = set(model.infected)

@@ -213,7 +213,7 @@ def _coverage_check(observed: Floats, band: Floats) -> Check:
 
 def _informative(observed: Floats, fitted: Floats) -> Array:
     """Which counts could contradict the model. A zero where it expects next to nothing could not."""
-    return (observed != 0) | (fitted > 0.5)
+    return np.asarray((observed != 0) | (fitted > 0.5))
 
 
 def _observations_check(degrees_of_freedom: float) -> Check:

@@ -12,7 +12,7 @@ from surto import limits
 from surto.analysis.equilibria import Equilibrium, find_equilibria
 from surto.analysis.field import VectorField, autonomous, varies_with_time
 from surto.analysis.maps import OUTCOMES, TYPES, ParameterMap
-from surto.analysis.reproduction import NextGeneration
+from surto.analysis.reproduction import NextGeneration, counts_susceptible_as_infected
 from surto.arrays import Floats, Table
 from surto.errors import ScenarioError, quote, remedy
 from surto.language.text import located, tr
@@ -26,7 +26,7 @@ from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
 from surto.studies.analysis.outlook import map_figures, outlook_figures
 from surto.studies.analysis.phase_plane import PhasePlane
-from surto.studies.analysis.wording import IMPORTS, INFINITE_R0
+from surto.studies.analysis.wording import IMPORTS, INFINITE_R0, SUSCEPTIBLE_AS_INFECTED
 from surto.studies.core.axes import read_axes
 from surto.studies.core.study import ShardOutput, plan_shards, share_of
 from surto.v1 import analyse_pb2
@@ -126,6 +126,9 @@ class Analyse:
         tables: dict[str, Table] = {}
         warnings: list[str] = []
         disease_free = None
+        is_misread = counts_susceptible_as_infected(self.model, self.values)
+        if is_misread:
+            warnings.append(SUSCEPTIBLE_AS_INFECTED)
         if self.generation:
             disease_free = self.generation.disease_free_state(self.values, 1)
             summary |= self._r0_figures(self.generation, disease_free, warnings)
@@ -144,10 +147,12 @@ class Analyse:
         if self.generation and not any(self._has_new_infections(each.state) for each in equilibria):
             summary |= self._final_size(monitor)
         start = self.field.start(self.values, 1)[0]
-        summary |= outlook_figures(self.field, start, equilibria, summary.get("final_size"))
+        summary["equilibria.stable"] = sum(each.stable for each in equilibria)
+        if self.generation and not is_misread:
+            summary |= outlook_figures(self.field, start, equilibria, summary.get("final_size"))
         if self.grid:
             tables |= self._map_tables(list(parts), monitor)
-        if self.grid and self.generation:
+        if self.grid and self.generation and not is_misread:
             summary |= map_figures(tables["map"]["R0"])
         if self.plane:
             tables |= self.plane.tables(self.values, equilibria, warnings, monitor)

@@ -14,7 +14,16 @@ from surto.language.formats import is_missing
 from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.studies.analysis.long_run_tables import steady_variables
-from surto.studies.analysis.wording import IMPORTS, KINDS, OUTCOMES, STABILITY, THRESHOLDS, has_warning, r0_key
+from surto.studies.analysis.wording import (
+    IMPORTS,
+    KINDS,
+    OUTCOMES,
+    STABILITY,
+    SUSCEPTIBLE_AS_INFECTED,
+    THRESHOLDS,
+    has_warning,
+    r0_key,
+)
 
 # Positions in the palette.
 _OUTCOME_COLOURS = {"disease_free": 5, "endemic": 4, "bistable": 3, "stable": 2, "none": 6}
@@ -52,7 +61,7 @@ def analysis_charts(result: ResultData) -> Iterator[Chart]:
 def _generation_charts(result: ResultData) -> Iterator[Chart]:
     """Bars of the infections in each of the first generations, which are the powers of R0."""
     r0: Any = result.summary.get(r0_key(result))
-    if is_missing(r0):
+    if is_missing(r0) or has_warning(result, SUSCEPTIBLE_AS_INFECTED):
         return
     generations = np.arange(_GENERATIONS + 1)
     y_title = tr("New infections")
@@ -103,7 +112,8 @@ def map_charts(result: ResultData) -> Iterator[Chart]:
     axes = [name for name in thresholds if name != "threshold"]
     at_equilibrium = tr("At the stable steady state with the most infected.")
     charts = []
-    if "R0" in table:
+    has_r0 = "R0" in table and not has_warning(result, SUSCEPTIBLE_AS_INFECTED)
+    if has_r0:
         chart = surface(table, axes, "R0", labels)
         if has_warning(result, IMPORTS):
             caption = tr("Infections also come from outside, which can make R0 too low; remove them to study it.")
@@ -122,7 +132,7 @@ def map_charts(result: ResultData) -> Iterator[Chart]:
         column = f"{name} (model)" if f"{name} (model)" in table else name
         charts.append(replace(surface(table, axes, column, labels, labels.label(name)), caption=at_equilibrium))
     # Where R0 tells the outcomes apart, their own chart adds nothing.
-    is_told_by_r0 = "R0" in table and "stability" not in thresholds["threshold"]
+    is_told_by_r0 = has_r0 and "stability" not in thresholds["threshold"]
     charts.append(replace(_outcome_chart(table, axes, labels), is_diagnostic=is_told_by_r0))
     for chart in charts:
         yield _with_thresholds(chart, thresholds, axes)
@@ -200,6 +210,6 @@ def _arrows(field: Table) -> Trace:
     x, y = np.stack([centres - arrows / 2, centres + arrows / 2, np.full_like(centres, np.nan)], axis=2).reshape(2, -1)
     heads = {"symbol": "arrow", "angleref": "previous", "size": [0, 7, 0] * centres.shape[1], "color": _ARROW_COLOUR}
     # With a list of sizes, plotly.js would draw them as faint bubbles with white edges.
-    heads |= {"opacity": 1, "line": {"width": 0}}
+    marker = {**heads, "opacity": 1, "line": {"width": 0}}
     shafts = line("direction", cells(x), y, 0, color=_ARROW_COLOUR, width=1)
-    return shafts | {"mode": "lines+markers", "marker": heads, "hoverinfo": "skip", "showlegend": False}
+    return shafts | {"mode": "lines+markers", "marker": marker, "hoverinfo": "skip", "showlegend": False}

@@ -12,12 +12,13 @@ from surto.studies.analysis.wording import (
     INFINITE_R0,
     POOR_FIT_CAVEAT,
     POOR_FIT_OPENING,
+    SUSCEPTIBLE_AS_INFECTED,
     fit_range,
     has_warning,
     r0_key,
 )
 from surto.studies.calibrate.assessment import rests_on_poor_fit
-from surto.studies.calibrate.r0_wording import cycle_note, shown_r0
+from surto.studies.calibrate.r0_wording import UNCLEAR_INFECTED, cycle_note, shown_r0
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
 _HEADLINES = 4
@@ -48,7 +49,8 @@ class _Analysis:
         self._summary: dict[str, Any] = result.summary
         self._labels = Labels(result)
         self._key = r0_key(result)
-        self._r0 = self._summary.get(self._key)
+        self._is_misread = has_warning(result, SUSCEPTIBLE_AS_INFECTED)
+        self._r0: Any = None if self._is_misread else self._summary.get(self._key)
         self._has_imports = self._key == "R0.local"
         self._is_frozen = has_warning(result, "analyse.at") or has_warning(result, "model.events")
         equilibria = result.tables["equilibria"]
@@ -61,6 +63,8 @@ class _Analysis:
         return [self._threshold(), self._long_run()]
 
     def _threshold(self) -> Text:
+        if self._is_misread:
+            return UNCLEAR_INFECTED
         if "R0" not in self._summary:
             return tr("The model marks no flow as an infection, so it has no R0.")
         if self._r0 is None and has_warning(self._result, INFINITE_R0):
@@ -95,7 +99,7 @@ class _Analysis:
         kinds = self._stable_kinds
         if self._is_frozen:
             return tr("The model changes over time, so simulate it to see the long-run course.")
-        if "R0" not in self._summary and kinds:
+        if kinds and (self._is_misread or "R0" not in self._summary):
             return tr_plural("It has {count} stable steady state.", "It has {count} stable steady states.", len(kinds))
         if "endemic" in kinds and "disease_free" in kinds:
             return tr("Yet once it is established it can persist, so a large introduction is still a danger.")
@@ -149,7 +153,7 @@ class _Analysis:
             return tr("The model's events are left out, and they may change the answer.")
         if self._has_imports:
             return tr("With infections from outside, there are cases even when R0 is below 1.")
-        if "R0" in self._summary and self._r0 is None and not has_warning(result, INFINITE_R0):
+        if self._summary.get("R0", 0) is None and not has_warning(result, INFINITE_R0):
             return tr("To get R0, give the state at which to take it with analyse.disease_free.")
         if len(self._stable_kinds) > 1:
             return tr("More than one steady state is stable, so the outcome depends on where the model starts.")

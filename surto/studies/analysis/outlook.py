@@ -15,23 +15,19 @@ from surto.result_data import Figure
 def outlook_figures(
     field: VectorField, start: Floats, equilibria: Sequence[Equilibrium], final_size: Figure
 ) -> dict[str, Figure]:
-    """The number of stable equilibria, and the final size and the endemic level beside their populations.
+    """The final size and the endemic level beside their populations, for a model that has infected compartments.
 
     Where the infected are of separate populations, such as people and mosquitoes, a share of their sum would mean
     nothing, and there is none.
     """
-    stable = [each for each in equilibria if each.stable]
-    figures: dict[str, Figure] = {"equilibria.stable": len(stable)}
-    if not field.infected:
-        return figures
     population = _population_columns(field.model)
     if not population:
-        return figures
+        return {}
     at_start = start[population].sum()
-    figures["population"] = at_start
+    figures: dict[str, Figure] = {"population": at_start}
     if isinstance(final_size, float) and at_start > 0:
         figures["final_size.share"] = final_size / at_start
-    endemic = [each.state for each in stable if each.kind == "endemic"]
+    endemic = [each.state for each in equilibria if each.stable and each.kind == "endemic"]
     if endemic:
         infected = endemic[-1][field.infected].sum()
         figures["endemic.infected"] = infected

@@ -10,7 +10,7 @@ import numpy as np
 
 from surto import limits
 from surto.analysis.field import VectorField, autonomous, varies_with_time
-from surto.analysis.reproduction import NextGeneration
+from surto.analysis.reproduction import NextGeneration, counts_susceptible_as_infected
 from surto.arrays import Floats, Table
 from surto.engines.options import OdeOptions
 from surto.errors import ScenarioError, quote, remedy
@@ -20,7 +20,7 @@ from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
 from surto.studies.analysis.sobol import SobolIndices, estimate_indices, saltelli_design
-from surto.studies.analysis.wording import IMPORTS_LOWER_R0, R0_AT_START
+from surto.studies.analysis.wording import IMPORTS_LOWER_R0, R0_AT_START, SUSCEPTIBLE_AS_INFECTED
 from surto.studies.core.axes import read_bounds
 from surto.studies.core.series import coarse_grid_warning, figure_names, figures
 from surto.studies.core.study import ShardOutput, count_option, plan_shards, share_of
@@ -170,6 +170,8 @@ class Sensitivity:
         runs = np.vstack([part["figures"] for part in outputs]).reshape(self.samples, self.runs_per_sample, -1).T
         on_grid, between = np.sum([part["peaks"] for part in outputs], axis=0)
         warnings = coarse_grid_warning(self.peak_variables, on_grid, between, 0.01, 1e-9)
+        if "R0" in self.figures and counts_susceptible_as_infected(self.model, self.model.values()):
+            warnings.append(SUSCEPTIBLE_AS_INFECTED)
         if "R0" in self.figures and self._has_imports():
             warnings.append(IMPORTS_LOWER_R0)
         parameters = [entry.name for entry in self.ranges]

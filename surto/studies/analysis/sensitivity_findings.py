@@ -16,11 +16,13 @@ from surto.studies.analysis.wording import (
     POOR_FIT_CAVEAT,
     POOR_FIT_OPENING,
     R0_AT_START,
+    SUSCEPTIBLE_AS_INFECTED,
     figure_label,
     fit_range,
     has_warning,
 )
 from surto.studies.calibrate.assessment import rests_on_poor_fit
+from surto.studies.calibrate.r0_wording import UNCLEAR_INFECTED
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
 _HEADLINES = 4
@@ -36,6 +38,8 @@ def sensitivity_findings(result: ResultData) -> Findings:
     rankings = ranked_indices(result)
     figure = next((name for name, rows in rankings.items() if _varies(rows)), next(iter(rankings)))
     answer = [_leader_sentence(figure, rankings[figure], labels), _range_sentence(result, figure, labels)]
+    if figure == "R0" and has_warning(result, SUSCEPTIBLE_AS_INFECTED):
+        answer = [UNCLEAR_INFECTED]
     if rests_on_poor_fit(result):
         answer = [POOR_FIT_OPENING, answer[0]]
     return Findings(list(answer), _caveat(result, labels), _headlines(result, figure, rankings, labels))

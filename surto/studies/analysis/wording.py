@@ -17,6 +17,10 @@ IMPORTS = located("R0", tr("infections also come from outside, so it is no thres
 IMPORTS_LOWER_R0 = located(
     "sensitivity.of", tr("infections also come from outside, which can make R0 too low; remove them to study it")
 )
+SUSCEPTIBLE_AS_INFECTED = located(
+    "model.infected",
+    tr("the flows make the susceptible look infected, so R0 and the prevalence mean nothing; list the infected here"),
+)
 R0_AT_START = located("sensitivity.of", tr("R0 is taken without events, and with the rates as they are at t = 0"))
 
 KINDS = {

@@ -66,7 +66,7 @@ def rests_on_poor_fit(result: ResultData) -> bool:
 
 def _parameter_checks(name: str, parameters: Sequence[str], has_fault: Array) -> list[Check]:
     """A doubtful check for each parameter that has a fault, or one that passed."""
-    checks = [Check(name, DOUBTFUL, parameters[index]) for index in np.flatnonzero(has_fault)]
+    checks = [Check(name, DOUBTFUL, parameters[index]) for index in np.flatnonzero(has_fault).tolist()]
     return checks or [Check(name, PASSED)]
 
 

@@ -7,7 +7,7 @@ from surto.language.formats import is_missing, listed, number, percent, rounded,
 from surto.language.text import Text, joined, tr
 from surto.result_data import ResultData
 from surto.studies.calibrate.naming import FitLabels, stem_of
-from surto.studies.calibrate.r0_wording import cycle_note, shown_r0
+from surto.studies.calibrate.r0_wording import UNCLEAR_INFECTED, cycle_note, shown_r0
 from surto.studies.calibrate.verdict_wording import VERDICT_SENTENCES, VERDICT_WORDS, checks_table, reason_for_verdict
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
@@ -20,6 +20,7 @@ _WHY_NO_R0 = {
         "No R0 is given: on a grid or a network people meet only their neighbours, and the usual formula would mislead."
     ),
     "individuals": tr("No R0 is given: the usual formula leaves out this model's traits and dwell times."),
+    "unclear_infected": UNCLEAR_INFECTED,
     "too_large": tr("No R0 is given: the model has too many compartments for it."),
     "undefined": tr(
         "No R0 is given: some of the infected never stop being so, or the model has no steady state without infection."

@@ -7,7 +7,7 @@ import numpy as np
 
 from surto import limits
 from surto.analysis.field import VectorField, autonomous, values_at, varies_with_time
-from surto.analysis.reproduction import NextGeneration
+from surto.analysis.reproduction import NextGeneration, counts_susceptible_as_infected
 from surto.arrays import Floats, Table
 from surto.model.expression import evaluate
 from surto.model.model import Model, Values
@@ -53,6 +53,8 @@ def _obstacle(model: Model, mixing: Mixing) -> str:
     if not model.infected:
         own = model.reported.get("R0")
         return "" if own is not None and own.names <= model.constants.keys() else "no_infection"
+    if counts_susceptible_as_infected(model, model.values()):
+        return "unclear_infected"
     return "too_large" if len(model.variables) > limits.ANALYSED_VARIABLES else ""
 
 

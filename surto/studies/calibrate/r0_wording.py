@@ -5,6 +5,8 @@ from typing import Any
 from surto.language.formats import rounded
 from surto.language.text import Text, tr
 
+UNCLEAR_INFECTED = tr("No R0 is given: the model's flows make the susceptible look infected; list model.infected.")
+
 _DIGITS = 3
 _MAX_DIGITS = 7
 

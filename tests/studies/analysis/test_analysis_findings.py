@@ -93,9 +93,11 @@ def test_models_with_no_finite_r0():
     assert_says(said(analysed({"preset": "si"})), "can spread", "infinite")
 
 
-def test_a_model_with_neither_transmission_nor_recovery_has_no_formula():
+def test_a_model_whose_susceptible_look_infected_gets_no_r0_in_words():
     result = analysed({"preset": "hospital_outbreaks"})
-    assert "R0.formula" not in result.summary
+    assert_says(said(result), "No R0 is given", "list model.infected")
+    listed = analysed({"preset": "hospital_outbreaks", "infected": ["Affected"]})
+    assert listed.summary["R0.local"] == pytest.approx(0.002 * 400 / 0.5)
 
 
 def from_draws(study, betas, notes=()):
@@ -136,7 +138,9 @@ def test_the_leading_parameter_has_its_exact_share_and_the_figure_its_range():
 
 def test_a_tie_and_a_figure_that_does_not_vary():
     assert_says(said(varying(["final.X"], described=SUM, a=(0, 1), b=(0, 1))), "cannot rank them")
-    assert_says(said(varying(["final.X"], described=SUM, c=(0, 1), d=(0, 1))), "No parameter that was varied", "give 20.")
+    assert_says(
+        said(varying(["final.X"], described=SUM, c=(0, 1), d=(0, 1))), "No parameter that was varied", "give 20."
+    )
 
 
 def test_a_peak_after_the_end_is_the_caveat():

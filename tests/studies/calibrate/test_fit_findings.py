@@ -152,6 +152,7 @@ def test_no_r0_where_it_would_mislead():
     assert r0_of(staying, {"beta": 0.3}) == {"R0.status": "individuals"}
     assert r0_of(ARRIVALS, {"r": 3}) == {"R0.status": "no_infection"}
     assert r0_of({"preset": "si"}, {"beta": 0.3}) == {"R0.status": "undefined"}
+    assert r0_of({"preset": "hospital_outbreaks"}, {"beta": 0.002}) == {"R0.status": "unclear_infected"}
     assert r0_of(late, {"b": 0.3}) == {"R0.status": "no_transmission"}
 
 
