@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import shutil
 import uuid
 from pathlib import Path
 
@@ -10,8 +11,10 @@ import pytest
 import redis
 import sqlalchemy as sa
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from support.hospitals import OneDataset
+from support.language_guard import watch_for_english
 from support.processes import Up
 from surto_storage.database import Database
 
@@ -34,6 +37,14 @@ def pytest_collection_modifyitems(items):
     first += ["docs", "console", "services", "situation", "likelihood"]
     rank = {f"test_{name}": number for number, name in enumerate(first)}
     items.sort(key=lambda item: rank.get(item.path.stem, len(first)))
+
+
+@pytest.fixture(autouse=True)
+def wording_faults(monkeypatch):
+    """Fails a test that meets an error or a warning with no Portuguese, or findings that could not be written."""
+    faults = watch_for_english(monkeypatch)
+    yield faults
+    assert faults == []
 
 
 BACKENDS = ["embedded", "postgres"]
@@ -139,3 +150,12 @@ def embedded(embedded_home, tmp_path, monkeypatch):
     monkeypatch.setenv("SURTO_HOME", str(embedded_home))
     with contextlib.closing(OneDataset(tmp_path)) as one:
         yield one
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium")
+    if not path:
+        pytest.skip("install chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

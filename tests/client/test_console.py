@@ -2,13 +2,12 @@
 
 import contextlib
 import re
-import shutil
 import uuid
 import zipfile
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from support.processes import until
 from support.scenarios import EXAMPLES, scenario, sir
@@ -25,15 +24,6 @@ pytestmark = pytest.mark.slow
 
 HOSTILE = '<img src=x onerror="window.attacked=1"><a href="//x.invalid">A&B</a>'
 expect.set_options(timeout=120_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium")
-    if not path:
-        pytest.skip("install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture

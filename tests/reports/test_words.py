@@ -11,12 +11,14 @@ import surto
 from support.findings import headlines, said
 from support.scenarios import assert_says, refusal
 from surto.charts.labels import Calendar, Labels
-from surto.language.text import translated
+from surto.language.text import tr, translated
 from surto.reports.view import view
+from surto.result_words import store_words
 from surto.scenario.context import read_context
 from surto.scenario.encode import to_plain
 from surto.scenario.labels import read_labels
 from surto.scenario.presets import load_preset, preset_names
+from surto.studies.core.spec import StudySpec
 
 # The event gives a warning.
 HOSPITAL = {
@@ -157,3 +159,19 @@ def test_an_export_of_the_main_table_is_still_the_numbers(tmp_path):
     words_only = {name: result.tables[name] for name in ("findings", "headlines")}
     surto.Result(result.summary, words_only).export(tmp_path / "main.csv")
     assert (tmp_path / "main.csv").read_text().startswith("name,value")
+
+
+def test_a_fault_in_the_findings_does_not_lose_the_figures(english, monkeypatch, wording_faults):
+    monkeypatch.setattr(StudySpec, "explain", lambda spec, result: 1 / 0)
+    result = surto.run(HOSPITAL)
+    assert result.summary == english.summary
+    assert "could not put this result into words" in result.findings[0]
+    assert view(result, "pt")["answer"].startswith("O Surto não conseguiu")
+    assert "ZeroDivisionError" in wording_faults.pop()
+
+
+def test_the_tests_notice_a_translation_that_was_dropped(wording_faults):
+    result = surto.Result({}, {}, [f"time.end: {tr('remove it')}", "time.end: " + tr("remove it")])
+    store_words(result, "pt")
+    assert wording_faults == ["time.end: remove it"]
+    wording_faults.clear()

@@ -68,7 +68,7 @@ class StudySpec:
 
     def tabulate(self, result: "ResultData") -> list["AnswerTable"]:
         """The tables that a reader is shown of one of its results."""
-        if self.tables is None or not _exists(self.tables):
+        if self.tables is None:
             return []
         tables: Callable[[ResultData], Iterable[AnswerTable]] = _load(self.tables)
         return list(tables(result))
@@ -88,11 +88,3 @@ class StudySpec:
 
 def _load(name: str) -> Any:
     return resolve_name(f"surto.studies.{name}")
-
-
-def _exists(name: str) -> bool:
-    import importlib.util
-
-    module, _, function = name.partition(":")
-    found = importlib.util.find_spec(f"surto.studies.{module}")
-    return found is not None and hasattr(resolve_name(f"surto.studies.{module}"), function)

@@ -1,6 +1,7 @@
 """The steps that `surto run`, the services and the workers all take."""
 
 import io
+import logging
 import platform
 import secrets
 from collections.abc import Iterable
@@ -20,11 +21,13 @@ from surto.scenario.encode import to_plain
 from surto.scenario.integrity import check_integrity
 from surto.scenario.schema import scenario_language
 from surto.studies.core.engines import Mixing, engine_of
+from surto.studies.core.findings import Findings
 from surto.studies.core.registry import spec_of
-from surto.studies.core.spec import _exists
 from surto.studies.core.study import ShardOutput, Study
 from surto.v1.scenario_pb2 import Scenario
 from surto.v1.simulate_pb2 import Simulate
+
+log = logging.getLogger(__name__)
 
 # Each look-up takes milliseconds.
 _version = cache(version)
@@ -72,11 +75,19 @@ def merge_study(
     result.provenance |= {"version": surto.__version__, "libraries": libraries, "seconds": round(seconds, 3)}
     result.provenance["date"] = date.today().isoformat()
     add_scenario(result, scenario)
-    spec = spec_of(scenario)
-    if _exists(spec.findings):
-        result.tables |= spec.explain(result).tables()
+    result.tables |= _findings(scenario, result).tables()
     store_words(result, scenario_language(scenario))
     return result
+
+
+def _findings(scenario: Scenario, result: ResultData) -> Findings:
+    """A result's findings. A fault in wording them is logged, so that it cannot cost a long run its figures."""
+    try:
+        return spec_of(scenario).explain(result)
+    except Exception:
+        log.exception("the findings could not be written")
+        answer = tr("Surto could not put this result into words, which is a fault of its own.")
+        return Findings([answer], tr("The figures and tables are complete, so read them with the warnings."), [])
 
 
 def add_scenario(result: ResultData, scenario: Scenario) -> None:

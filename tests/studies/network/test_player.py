@@ -1,10 +1,9 @@
 """The player of a report's animation, in a real browser."""
 
-import shutil
 from itertools import combinations
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import surto
 from support.scenarios import EXAMPLES
@@ -37,21 +36,15 @@ def film():
 
 
 @pytest.fixture(scope="module")
-def play():
-    path = shutil.which("chromium")
-    if not path:
-        pytest.skip("install chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path)
+def play(browser):
+    def open_page(film):
+        page = browser.new_page(viewport={"width": 390, "height": 800})
+        page.set_content(PAGE)
+        page.add_script_tag(path=f"{surto.__path__[0]}/reports/player.js")
+        page.evaluate("async film => { await surtoPlayer(document.querySelector('div'), film); }", film)
+        return page
 
-        def open_page(film):
-            page = browser.new_page(viewport={"width": 390, "height": 800})
-            page.set_content(PAGE)
-            page.add_script_tag(path=f"{surto.__path__[0]}/reports/player.js")
-            page.evaluate("async film => { await surtoPlayer(document.querySelector('div'), film); }", film)
-            return page
-
-        yield open_page
+    return open_page
 
 
 def test_a_map_opens_at_its_peak_and_plays_from_its_start(play, film):
