@@ -9,11 +9,13 @@ from surto.language.text import Text, joined, tr, tr_plural
 from surto.result_data import ResultData
 from surto.studies.analysis.long_run_tables import equilibria_table, thresholds_table
 from surto.studies.analysis.wording import (
+    DOUBTFUL_FIT_CAVEAT,
     INFINITE_R0,
     POOR_FIT_CAVEAT,
     POOR_FIT_OPENING,
     SUSCEPTIBLE_AS_INFECTED,
     fit_range,
+    has_fit_warning,
     has_warning,
     r0_key,
 )
@@ -143,6 +145,8 @@ class _Analysis:
         result = self._result
         if rests_on_poor_fit(result):
             return POOR_FIT_CAVEAT
+        if has_fit_warning(result):
+            return DOUBTFUL_FIT_CAVEAT
         if has_warning(result, "analyse.at"):
             at = float(result.provenance["scenario"]["analyse"].get("at", 0))
             return tr(

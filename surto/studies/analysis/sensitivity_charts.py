@@ -1,6 +1,7 @@
 """Charts of Sobol' indices."""
 
 from collections.abc import Iterator
+from textwrap import shorten
 
 from surto.arrays import Table
 from surto.charts.labels import Labels
@@ -14,6 +15,7 @@ from surto.studies.analysis.wording import figure_label
 _ORDER_COLOURS = {"first_order": 5, "total_order": 0}
 _ORDER_NAMES = {"first_order": tr("on its own"), "total_order": tr("with interactions")}
 _MAX_MAIN_CHARTS = 4
+_LABEL_WIDTH = 38
 
 
 def index_charts(result: ResultData) -> Iterator[Chart]:
@@ -24,7 +26,7 @@ def index_charts(result: ResultData) -> Iterator[Chart]:
         traces = [_index_bars(rows, order, labels) for order in ("total_order", "first_order")]
         # Each name goes above its bars, where a narrow screen has room for it.
         names = [
-            {"text": label(labels.named(name)), "xref": "paper", "x": 0, "y": row - 0.42, "xanchor": "left"}
+            {"text": label(_short_name(name, labels)), "xref": "paper", "x": 0, "y": row - 0.42, "xanchor": "left"}
             for row, name in enumerate(rows["parameter"])
         ]
         layout = {
@@ -34,6 +36,13 @@ def index_charts(result: ResultData) -> Iterator[Chart]:
         }
         title = tr("What drives “{outcome}”", outcome=figure_label(figure, labels))
         yield Chart(title, tr("Share of the variation (%)"), "", traces, caption, layout, position >= _MAX_MAIN_CHARTS)
+
+
+def _short_name(name: str, labels: Labels) -> str:
+    """A parameter's label and name, with the label cut to fit a narrow screen."""
+    if not labels.has_label(name):
+        return name
+    return labels.label(name).map(lambda words: shorten(words, _LABEL_WIDTH, placeholder="…")) + f" ({name})"
 
 
 def _index_bars(rows: Table, order: str, labels: Labels) -> Trace:

@@ -12,6 +12,7 @@ from surto.language.formats import is_missing, listed, number, percent, rounded,
 from surto.language.text import Text, tr
 from surto.result_data import ResultData
 from surto.studies.analysis.wording import (
+    DOUBTFUL_FIT_CAVEAT,
     IMPORTS_LOWER_R0,
     POOR_FIT_CAVEAT,
     POOR_FIT_OPENING,
@@ -19,6 +20,7 @@ from surto.studies.analysis.wording import (
     SUSCEPTIBLE_AS_INFECTED,
     figure_label,
     fit_range,
+    has_fit_warning,
     has_warning,
 )
 from surto.studies.calibrate.assessment import rests_on_poor_fit
@@ -138,6 +140,8 @@ def _range_sentence(result: ResultData, figure: str, labels: Labels) -> Text:
 def _caveat(result: ResultData, labels: Labels) -> Text:
     if rests_on_poor_fit(result):
         return POOR_FIT_CAVEAT
+    if has_fit_warning(result):
+        return DOUBTFUL_FIT_CAVEAT
     summary: dict[str, Any] = result.summary
     for key, share in summary.items():
         variable = key.removeprefix("still_rising.")

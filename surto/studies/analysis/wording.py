@@ -23,6 +23,8 @@ SUSCEPTIBLE_AS_INFECTED = located(
 )
 R0_AT_START = located("sensitivity.of", tr("R0 is taken without events, and with the rates as they are at t = 0"))
 
+DOUBTFUL_FIT_CAVEAT = tr("The fit behind these figures has a warning, so read it before using them.")
+
 KINDS = {
     "disease_free": tr("no infection"),
     "endemic": tr("infection persists"),
@@ -40,6 +42,11 @@ STABILITY = {True: tr_context("steady state", "stable"), False: tr_context("stea
 def has_warning(result: ResultData, start: str) -> bool:
     """Whether a result has a warning that starts so. `start` is a whole warning, or the place that it is about."""
     return any(warning.startswith(start) for warning in translatable_warnings(result))
+
+
+def has_fit_warning(result: ResultData) -> bool:
+    """Whether a result starts from a fit whose verdict is not good."""
+    return has_warning(result, "fit:")
 
 
 def r0_key(result: ResultData) -> str:

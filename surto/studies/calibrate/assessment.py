@@ -15,10 +15,16 @@ from surto.result_words import translatable_warnings
 if TYPE_CHECKING:
     from surto.inference.uncertainty import Intervals
 
-# A study that starts from a fit inherits the fit's warnings, and so this one.
+# A study that starts from a fit inherits the fit's warnings, and so the one about its verdict.
 POOR_FIT = located(
     "fit", tr("the model fits the data poorly, so do not rely on its estimates, or on anything built on them")
 )
+_WARNINGS = {
+    "good": [],
+    "untested": [located("fit", tr("the data are too few to show whether the model fits, so treat it with caution"))],
+    "doubtful": [located("fit", tr("a check of the fit is in doubt, so treat its estimates with caution"))],
+    "poor": [POOR_FIT],
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Assessment:
 def with_verdict(
     result: ResultData, parameters: Sequence[str], intervals: "Intervals", assessment: Assessment
 ) -> ResultData:
-    """A fit's result with its verdict, the table `checks`, the predictive band, and a warning if it is poor."""
+    """A fit's result with its verdict, the table `checks`, the predictive band, and a warning unless it is good."""
     checks = [
         *assessment.checks,
         *_parameter_checks("identification", parameters, intervals.is_unidentifiable | intervals.is_weak),
@@ -55,7 +61,7 @@ def with_verdict(
     low, high = assessment.band
     observations = result.tables["observations"] | {"predicted_q025": low, "predicted_q975": high}
     tables = result.tables | {"observations": observations, "checks": _checks_table(checks)}
-    warnings = [POOR_FIT, *result.warnings] if verdict == "poor" else result.warnings
+    warnings = [*_WARNINGS[verdict], *result.warnings]
     return ResultData(result.summary | summary, tables, warnings, result.provenance)
 
 

@@ -179,6 +179,7 @@ def test_each_fault_gives_its_verdict(counts, estimate, verdict, reason, words):
     result = arrivals(counts, estimate)
     assert (result.summary["verdict"], result.summary["verdict.reason"]) == (verdict, reason)
     assert_says(said(result), words)
+    assert_says(result.warnings[0], {"poor": "poorly", "untested": "too few", "doubtful": "in doubt"}[verdict])
     assert ("unreliable" in said(result)) == (verdict == "poor")
     assert_sound_findings(result)
 
