@@ -3,6 +3,7 @@ model:
   description: >-
     Counts hospitals, not people. An outbreak starts on its own, or spreads from another hospital.
   compartments: {Clear: n - Affected, Affected: 1}
+  infected: [Affected]
   parameters:
     n: 400  # hospitals
     sigma: 0.01  # outbreaks a day that start on their own, for each clear hospital
