@@ -1,5 +1,7 @@
 name: How else the boarding school's outbreak could have gone
-description: It fits the 1978 counts first, so the bands combine random variation with the fit's uncertainty.
+description: >-
+  It fits the 1978 counts first, so the bands combine random variation with the fit's uncertainty. SIR is too simple
+  for these counts, and the report says so.
 seed: 1
 model:
   compartments: {S: 762, I: 1, R: 0}

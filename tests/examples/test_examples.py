@@ -16,6 +16,8 @@ pytestmark = pytest.mark.slow
 
 ONE_OF_EACH_STUDY = {spec.example for spec in STUDIES.values()}
 EXPECTED_WARNINGS = re.compile(r"even triangles|not reliable|runs...\.simulate.dt")
+# These fit simple models to a few real counts, and each has one warning that says how well.
+IMPERFECT_FITS = {"boarding-school-abc", "boarding-school-fit", "boarding-school-from-fit", "h1n1-growth"}
 
 
 @pytest.fixture
@@ -28,7 +30,8 @@ def test_an_example_runs_over_grpc_and_its_provenance_gives_the_same_locally(cli
     result = client.result(client.submit(path))
     assert_keeps_released_keys(path.stem, result)
     assert_sound_findings(result)
-    assert [warning for warning in result.warnings if not EXPECTED_WARNINGS.search(warning)] == []
+    unexpected = [warning for warning in result.warnings if not EXPECTED_WARNINGS.search(warning)]
+    assert [warning.partition(":")[0] for warning in unexpected] == (["fit"] if path.stem in IMPERFECT_FITS else [])
 
     again = tmp_path / "again.yaml"
     again.write_text(yaml.safe_dump(result.provenance["scenario"], sort_keys=False))
