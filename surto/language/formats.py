@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable
 from datetime import date
+from functools import cache
 from typing import Any
 
+from babel import Locale
 from babel.dates import format_date
 from babel.lists import format_list
-from babel.numbers import format_decimal, format_scientific
+from babel.numbers import format_scientific, parse_pattern
 
 from surto.language.catalogue import ENGLISH, LOCALES
 from surto.language.text import Text, as_text, tr, tr_plural, translated
@@ -16,6 +18,9 @@ MISSING = "–"
 # Outside this range a number is written with an exponent.
 _SMALLEST_PLAIN = 1e-6
 _LARGEST_PLAIN = 1e15
+
+# Parsing a pattern takes longer than applying it.
+_pattern = cache(parse_pattern)
 
 
 def is_missing(value: Any) -> bool:
@@ -83,7 +88,7 @@ def span(low: str, high: str) -> Text:
 def calendar_day(day: date | str) -> Text:
     """A date, or one written YYYY-MM-DD, as 3 March 2026 or 03/03/2026."""
     parsed = date.fromisoformat(day) if isinstance(day, str) else day
-    return Text(lambda language: format_date(parsed, "long" if language == ENGLISH else "short", LOCALES[language]))
+    return Text(lambda language: format_date(parsed, "long" if language == ENGLISH else "short", _locale(language)))
 
 
 def duration(length: Any, unit: str, digits: int = 3) -> Text:
@@ -104,12 +109,17 @@ def duration(length: Any, unit: str, digits: int = 3) -> Text:
 def listed(parts: Iterable[object]) -> Text:
     """A list in a sentence, such as "a, b and c"."""
     kept = list(parts)
-    return Text(lambda language: format_list([translated(part, language) for part in kept], locale=LOCALES[language]))
+    return Text(lambda language: format_list([translated(part, language) for part in kept], locale=_locale(language)))
 
 
 def capitalised(text: str) -> Text:
     """The text with its first letter in upper case, and the others as they are."""
     return as_text(text).map(lambda words: words[:1].upper() + words[1:])
+
+
+@cache
+def _locale(language: str) -> Locale:
+    return Locale.parse(LOCALES[language])
 
 
 def _decimal(value: Any, decimals: int, digit: str) -> Text:
@@ -121,10 +131,10 @@ def _decimal(value: Any, decimals: int, digit: str) -> Text:
     pattern = f"#,##0.{digit * decimals}" if decimals else "#,##0"
     # Adding 0.0 turns -0.0 into 0.0.
     nearest = round(float(value), decimals) + 0.0
-    return Text(lambda language: format_decimal(nearest, pattern, locale=LOCALES[language]))
+    return Text(lambda language: _pattern(pattern).apply(nearest, _locale(language)))
 
 
 def _scientific(value: Any, digits: int) -> Text:
     nearest = float(f"{value:.{digits}g}")
     pattern = f"0.{'#' * max(1, digits - 1)}E0"
-    return Text(lambda language: format_scientific(nearest, pattern, locale=LOCALES[language]))
+    return Text(lambda language: format_scientific(nearest, pattern, locale=_locale(language)))

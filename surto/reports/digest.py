@@ -13,6 +13,8 @@ from surto.result_data import Figure, ResultData
 STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
 _KINDS = {"peak": tr("peak"), "peak_time": tr("time of peak"), "final": tr("final"), "total": tr("total")}
 _DIGITS = 5
+# The key of a figure that is an amount of a variable.
+_AMOUNT = re.compile(r"(.*\.)?(peak|peak_after_end|final|total)\.(?P<variable>[^.]+)")
 
 
 def shown(value: Figure) -> str:
@@ -26,7 +28,8 @@ def shown(value: Figure) -> str:
 
 def text_rows(table: Table) -> list[list[str]]:
     """A table as rows of text, with its header first."""
-    return [list(table), *(list(map(shown, row)) for row in as_rows(table))]
+    rows = [dict(zip(table, cells, strict=True)) for cells in as_rows(table)]
+    return [list(table), *([_amount(name, value, row) for name, value in row.items()] for row in rows)]
 
 
 def digest(result: ResultData) -> list[list[list[str]]]:
@@ -80,9 +83,9 @@ def figure_with_ranges(name: str, summary: dict[str, Figure]) -> str:
 
 def _amount(name: str, value: Any, summary: dict[str, Figure]) -> str:
     """A figure as text. An amount of a variable is rounded in keeping with its peak, so a trace reads "under 1"."""
-    kind, _, variable = name.partition(".")
-    peak = summary.get(f"peak.{variable}")
-    if kind in ("peak", "final", "total") and isinstance(peak, float) and not isinstance(value, str | bool):
+    found = _AMOUNT.fullmatch(name)
+    peak = summary.get(f"peak.{found['variable']}") if found else None
+    if isinstance(peak, float) and not isinstance(value, str | bool):
         return rounded(value, scale=peak)
     return shown(value)
 

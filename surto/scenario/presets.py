@@ -53,9 +53,15 @@ def preset_text(name: str, stages: int | None = None) -> str:
 
 def load_preset(name: str, stages: int | None = None) -> Scenario:
     """A preset as a scenario message. The arguments and errors are those of `preset_text`."""
+    return Scenario.FromString(_serialised(name, stages))
+
+
+@cache
+def _serialised(name: str, stages: int | None) -> bytes:
+    """Parsing a preset takes as long as solving it, so each is parsed once."""
     preset = Scenario()
     fill(preset, parse_document(preset_text(name, stages)))
-    return preset
+    return preset.SerializeToString()
 
 
 def parameter_notes(preset: str) -> dict[str, str]:

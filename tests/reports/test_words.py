@@ -175,3 +175,10 @@ def test_the_tests_notice_a_translation_that_was_dropped(wording_faults):
     store_words(result, "pt")
     assert wording_faults == ["time.end: remove it"]
     wording_faults.clear()
+
+
+def test_a_sweeps_table_shows_no_traces_of_people():
+    sweep = surto.run(HOSPITAL | {"simulate": {"sweep": {"gamma": [0.1, 1]}, "variables": ["I"]}})
+    assert 0 < sweep.tables["sweep"]["final.I"].max() < 0.01
+    header, *rows = view(sweep, "en")["tables"]["sweep"]
+    assert rows[0][header.index("final.I")] == "under 1"
