@@ -17,6 +17,9 @@ from surto.model.infection import drivers, new_cases
 from surto.model.model import Flow, Model, Values
 from surto.model.variants import incidence
 
+# R0 is higher at the start if it exceeds the settled one by this factor.
+_NOTABLY_HIGHER = 1.01
+
 
 class NextGeneration:
     """A model's next-generation matrix F V⁻¹, where F and V are Jacobians at the disease-free state.
@@ -25,6 +28,7 @@ class NextGeneration:
         field: The model, which must have infected compartments.
         given_state: Entries of the disease-free state, by variable. If there are any, the other variables keep their
             initial values, or are 0 if infected, and the state is not left to settle.
+        settles: If false, the disease-free state is the starting population, with nobody carrying infection.
 
     Attributes:
         carriers: The variables that carry infection: the infected compartments, and then any reservoirs.
@@ -33,7 +37,8 @@ class NextGeneration:
         transitions: Each carrier's net outflow by all other means, whose Jacobian is V.
     """
 
-    def __init__(self, field: VectorField, given_state: Mapping[str, Expr] | None = None) -> None:
+    def __init__(self, field: VectorField, given_state: Mapping[str, Expr] | None = None, settles: bool = True) -> None:
+        self._settles = settles
         self.field = field
         self.given_state = given_state
         model = field.model
@@ -67,6 +72,8 @@ class NextGeneration:
             for name, value in zip(self.given_state, given, strict=True):
                 start[:, field.names.index(name)] = value
             return start
+        if not self._settles:
+            return self._without_carriers(start)
         scale = field.scale(start)
         state = settle(field, self._without_infected(start), values, field.infected)
         state[np.abs(state) < 1e-12 * scale] = 0.0
@@ -86,6 +93,11 @@ class NextGeneration:
                 largest = np.array(classes)[start[:, classes].argmax(axis=1)]
                 state[np.arange(len(state)), largest] += state[:, column]
             state[:, column] = 0.0
+        return state
+
+    def _without_carriers(self, start: Floats) -> Floats:
+        state = self._without_infected(start)
+        state[:, self.carrier_indices] = 0.0
         return state
 
     def r0(self, state: Floats, values: Values) -> Floats:
@@ -123,8 +135,7 @@ class NextGeneration:
 
     def has_imports(self, values: Values, count: int) -> bool:
         """Whether, for any row of `values`, infections arise in the initial population when nobody carries any."""
-        state = self._without_infected(self.field.start(values, count))
-        state[:, self.carrier_indices] = 0.0
+        state = self._without_carriers(self.field.start(values, count))
         return bool((self.field.evaluate([incidence(self.field.model)], state, values) > 0).any())
 
     def without_imports(self) -> "NextGeneration":
@@ -138,7 +149,16 @@ class NextGeneration:
         for flow in model.flows:
             imported = substitute([flow.total], no_carriers)[0] if new_cases(flow, model.infected) else ZERO
             flows.append(replace(flow, total=flow.total - imported))
-        return NextGeneration(VectorField(replace(model, flows=tuple(flows))), self.given_state)
+        return NextGeneration(VectorField(replace(model, flows=tuple(flows))), self.given_state, self._settles)
+
+    def at_start(self) -> "NextGeneration":
+        """That of the starting population, before vaccination or anything else has changed it."""
+        return NextGeneration(self.field, self.given_state, settles=False)
+
+    def is_higher_at_start(self, values: Values, count: int) -> bool:
+        """Whether, for any row of `values`, R0 is notably higher in the starting population than once it settles."""
+        initial = self.at_start().r0_at(values, count)
+        return bool((np.isfinite(initial) & (initial > _NOTABLY_HIGHER * self.r0_at(values, count))).any())
 
     def _jacobians(self, state: Floats, values: Values) -> tuple[Floats, Floats]:
         """F and V, at each row of states."""

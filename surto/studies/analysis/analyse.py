@@ -24,6 +24,7 @@ from surto.model.variants import as_rates, incidence
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
+from surto.studies.analysis.doubts import HIGHER_AT_START
 from surto.studies.analysis.outlook import map_figures, outlook_figures
 from surto.studies.analysis.phase_plane import PhasePlane
 from surto.studies.analysis.wording import IMPORTS, INFINITE_R0, SUSCEPTIBLE_AS_INFECTED
@@ -183,6 +184,11 @@ class Analyse:
             disease_free = generation.disease_free_state(self.values, 1)
             r0 = float(generation.r0(disease_free, self.values)[0])
             summary["R0.local"] = r0
+        if generation.is_higher_at_start(self.values, 1):
+            warnings.append(HIGHER_AT_START)
+            disease_free = generation.at_start().disease_free_state(self.values, 1)
+            r0 = float(generation.r0(disease_free, self.values)[0])
+            summary["R0.initial"] = r0
         if np.isfinite(r0):
             summary["critical_cut"] = 1 - 1 / max(r0, 1)
             if generation.alternates(disease_free, self.values):

@@ -10,7 +10,7 @@ import numpy as np
 
 from surto import limits
 from surto.analysis.field import VectorField, autonomous, varies_with_time
-from surto.analysis.reproduction import NextGeneration, counts_susceptible_as_infected
+from surto.analysis.reproduction import NextGeneration
 from surto.arrays import Floats, Table
 from surto.engines.options import OdeOptions
 from surto.errors import ScenarioError, quote, remedy
@@ -19,8 +19,9 @@ from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.result_data import Figure, ResultData
 from surto.scenario.context import read_context
+from surto.studies.analysis.doubts import r0_warnings
 from surto.studies.analysis.sobol import SobolIndices, estimate_indices, saltelli_design
-from surto.studies.analysis.wording import IMPORTS_LOWER_R0, R0_AT_START, SUSCEPTIBLE_AS_INFECTED
+from surto.studies.analysis.wording import R0_AT_START
 from surto.studies.core.axes import read_bounds
 from surto.studies.core.series import coarse_grid_warning, figure_names, figures
 from surto.studies.core.study import ShardOutput, count_option, plan_shards, share_of
@@ -170,10 +171,8 @@ class Sensitivity:
         runs = np.vstack([part["figures"] for part in outputs]).reshape(self.samples, self.runs_per_sample, -1).T
         on_grid, between = np.sum([part["peaks"] for part in outputs], axis=0)
         warnings = coarse_grid_warning(self.peak_variables, on_grid, between, 0.01, 1e-9)
-        if "R0" in self.figures and counts_susceptible_as_infected(self.model, self.model.values()):
-            warnings.append(SUSCEPTIBLE_AS_INFECTED)
-        if "R0" in self.figures and self._has_imports():
-            warnings.append(IMPORTS_LOWER_R0)
+        if "R0" in self.figures:
+            warnings += self._r0_warnings()
         parameters = [entry.name for entry in self.ranges]
         summary: dict[str, Figure] = {"runs": self.runs, "parameters": len(parameters)}
         all_indices = []
@@ -197,10 +196,10 @@ class Sensitivity:
         table |= dict(zip(SobolIndices._fields, np.hstack(all_indices), strict=True))
         return ResultData(summary, {"indices": table}, warnings, self.description)
 
-    def _has_imports(self) -> bool:
-        """Whether infections arise with nobody infected, in the middle of the ranges."""
+    def _r0_warnings(self) -> list[str]:
+        """Those that hold in the middle of the ranges."""
         values = self.model.values(self._parameters(np.full((1, len(self.ranges)), 0.5)))
-        return NextGeneration(VectorField(autonomous(self.model, 0.0))).has_imports(values, 1)
+        return r0_warnings(NextGeneration(VectorField(autonomous(self.model, 0.0))), values, 1, "sensitivity.of")
 
     def _indices(self, name: str, values: Floats, warnings: list[str], monitor: Monitor) -> SobolIndices:
         """One figure's indices, with a warning if it does not vary or if they are very uncertain."""

@@ -11,20 +11,9 @@ from surto.charts.series import by_variable, rows_of
 from surto.language.formats import is_missing, listed, number, percent, rounded, span
 from surto.language.text import Text, tr
 from surto.result_data import ResultData
-from surto.studies.analysis.wording import (
-    DOUBTFUL_FIT_CAVEAT,
-    IMPORTS_LOWER_R0,
-    POOR_FIT_CAVEAT,
-    POOR_FIT_OPENING,
-    R0_AT_START,
-    SUSCEPTIBLE_AS_INFECTED,
-    figure_label,
-    fit_range,
-    has_fit_warning,
-    has_warning,
-)
+from surto.studies.analysis.doubts import HIGHER_AT_START, why_r0_misleads, with_doubt_of_fit
+from surto.studies.analysis.wording import R0_AT_START, figure_label, fit_range, has_warning
 from surto.studies.calibrate.assessment import rests_on_poor_fit
-from surto.studies.calibrate.r0_wording import UNCLEAR_INFECTED
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
 _HEADLINES = 4
@@ -40,11 +29,12 @@ def sensitivity_findings(result: ResultData) -> Findings:
     rankings = ranked_indices(result)
     figure = next((name for name, rows in rankings.items() if _varies(rows)), next(iter(rankings)))
     answer = [_leader_sentence(figure, rankings[figure], labels), _range_sentence(result, figure, labels)]
-    if figure == "R0" and has_warning(result, SUSCEPTIBLE_AS_INFECTED):
-        answer = [UNCLEAR_INFECTED]
-    if rests_on_poor_fit(result):
-        answer = [POOR_FIT_OPENING, answer[0]]
-    return Findings(list(answer), _caveat(result, labels), _headlines(result, figure, rankings, labels))
+    r0_fault = why_r0_misleads(result, "sensitivity.of")
+    if figure == "R0" and r0_fault:
+        # The ranking holds for the settled R0, but not for one that imports or a misreading have spoilt.
+        answer = [answer[0], r0_fault] if has_warning(result, HIGHER_AT_START) else [r0_fault]
+    findings = Findings(list(answer), _caveat(result, labels), _headlines(result, figure, rankings, labels))
+    return with_doubt_of_fit(findings, result)
 
 
 def sensitivity_tables(result: ResultData) -> Iterator[AnswerTable]:
@@ -138,10 +128,6 @@ def _range_sentence(result: ResultData, figure: str, labels: Labels) -> Text:
 
 
 def _caveat(result: ResultData, labels: Labels) -> Text:
-    if rests_on_poor_fit(result):
-        return POOR_FIT_CAVEAT
-    if has_fit_warning(result):
-        return DOUBTFUL_FIT_CAVEAT
     summary: dict[str, Any] = result.summary
     for key, share in summary.items():
         variable = key.removeprefix("still_rising.")
@@ -155,8 +141,6 @@ def _caveat(result: ResultData, labels: Labels) -> Text:
         return tr("Some shares are too uncertain to rank the parameters; raise sensitivity.samples.")
     if has_warning(result, "time.step"):
         return tr("The output is too coarse to show the peak, which is higher than this; shorten time.step.")
-    if has_warning(result, IMPORTS_LOWER_R0):
-        return tr("Infections also come from outside, which can make R0 too low; remove them to study it.")
     if has_warning(result, R0_AT_START):
         return tr("R0 is taken with the rates as they are at the start, and leaves out events.")
     return tr("The ranking holds only for the ranges given: a wider range makes a parameter matter more.")
@@ -168,10 +152,15 @@ def _headlines(result: ResultData, first: str, rankings: dict[str, Table], label
     headlines = []
     for figure in list(dict.fromkeys([first, *rankings]))[:2]:
         outcome = figure_label(figure, labels)
+        if figure == "R0" and why_r0_misleads(result, "sensitivity.of"):
+            headlines.append(Headline(outcome, tr("unreliable"), tr("see the warnings")))
+            continue
         mean = _with_unit(result, figure, _amount(result, figure, summary[f"mean.{figure}"]), labels)
         detail = tr("on average; 95% of the runs give {range}", range=_range(result, figure, labels))
-        by_fit = fit_range(summary, f"mean.{figure}", rounded)
-        if by_fit:
+        by_fit = fit_range(result, f"mean.{figure}", rounded)
+        if rests_on_poor_fit(result):
+            detail = tr("unreliable")
+        elif by_fit:
             detail += "; " + tr("for the mean, the fit gives a {interval}", interval=by_fit)
         headlines.append(Headline(outcome, mean, detail))
         ranked = rankings[figure]

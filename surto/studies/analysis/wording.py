@@ -8,22 +8,16 @@ from surto.language.formats import span
 from surto.language.text import Text, as_text, located, tr, tr_context
 from surto.result_data import ResultData
 from surto.result_words import translatable_warnings
+from surto.studies.calibrate.assessment import rests_on_poor_fit
 
-POOR_FIT_OPENING = tr("This starts from a poor fit, so do not plan on it.")
-POOR_FIT_CAVEAT = tr("The model did not fit its data, so its parameters and their intervals are unreliable.")
 # Warnings that the findings look for.
 INFINITE_R0 = located("R0", tr("it is infinite, because some of the infected never stop being so"))
 IMPORTS = located("R0", tr("infections also come from outside, so it is no threshold for having cases"))
-IMPORTS_LOWER_R0 = located(
-    "sensitivity.of", tr("infections also come from outside, which can make R0 too low; remove them to study it")
-)
 SUSCEPTIBLE_AS_INFECTED = located(
     "model.infected",
     tr("the flows make the susceptible look infected, so R0 and the prevalence mean nothing; list the infected here"),
 )
 R0_AT_START = located("sensitivity.of", tr("R0 is taken without events, and with the rates as they are at t = 0"))
-
-DOUBTFUL_FIT_CAVEAT = tr("The fit behind these figures has a warning, so read it before using them.")
 
 KINDS = {
     "disease_free": tr("no infection"),
@@ -44,18 +38,16 @@ def has_warning(result: ResultData, start: str) -> bool:
     return any(warning.startswith(start) for warning in translatable_warnings(result))
 
 
-def has_fit_warning(result: ResultData) -> bool:
-    """Whether a result starts from a fit whose verdict is not good."""
-    return has_warning(result, "fit:")
-
-
 def r0_key(result: ResultData) -> str:
-    """The key of the R0 to speak of. Imported infections spoil the plain one."""
-    return "R0.local" if "R0.local" in result.summary else "R0"
+    """The key of the R0 to speak of. Imported infections spoil the plain one, and vaccination lowers it."""
+    return next((key for key in ("R0.initial", "R0.local") if key in result.summary), "R0")
 
 
-def fit_range(summary: dict[str, Any], key: str, shown: Callable[[Any], str]) -> Text | None:
-    """A figure's interval over the draws of a fit, if the study started from one."""
+def fit_range(result: ResultData, key: str, shown: Callable[[Any], str]) -> Text | None:
+    """A figure's interval over the draws of a fit, if the study started from one. A poor fit's would only reassure."""
+    summary = result.summary
+    if rests_on_poor_fit(result):
+        return tr("unreliable")
     if f"{key}.fit_q025" not in summary:
         return None
     interval = span(shown(summary[f"{key}.fit_q025"]), shown(summary[f"{key}.fit_q975"]))

@@ -7,7 +7,7 @@ from surto.language.formats import is_missing, listed, number, percent, rounded,
 from surto.language.text import Text, joined, tr
 from surto.result_data import ResultData
 from surto.studies.calibrate.naming import FitLabels, stem_of
-from surto.studies.calibrate.r0_wording import UNCLEAR_INFECTED, cycle_note, shown_r0
+from surto.studies.calibrate.r0_wording import UNCLEAR_INFECTED, cycle_note, higher_at_start, shown_r0
 from surto.studies.calibrate.verdict_wording import VERDICT_SENTENCES, VERDICT_WORDS, checks_table, reason_for_verdict
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 
@@ -33,6 +33,7 @@ _WHY_NO_R0 = {
 
 def fit_findings(result: ResultData) -> Findings:
     """The verdict on a fit, and then R0 or, where there is none, the leading estimates."""
+    result = _with_r0_to_speak_of(result)
     labels = FitLabels(result)
     summary = result.summary
     figures = _r0_sentence(summary) if "R0" in summary else _estimates_sentence(result, labels)
@@ -42,6 +43,17 @@ def fit_findings(result: ResultData) -> Findings:
         headlines=_headlines(result, labels),
         details=_details(result, labels),
     )
+
+
+def _with_r0_to_speak_of(result: ResultData) -> ResultData:
+    """The result with the figures of `R0.initial`, if it has them, in place of those of the lower, settled R0."""
+    summary = result.summary
+    if "R0.initial.status" not in summary:
+        return result
+    others = {key: value for key, value in summary.items() if key.partition(".")[0] != "R0"}
+    initial = {key.replace(".initial", ""): value for key, value in summary.items() if key.startswith("R0.initial")}
+    settled = {"R0.settled": summary.get("R0")}
+    return ResultData(others | initial | settled, result.tables, result.warnings, result.provenance)
 
 
 def fit_tables(result: ResultData) -> Iterator[AnswerTable]:
@@ -126,6 +138,12 @@ def _caveat(result: ResultData, labels: FitLabels) -> Text:
     summary: dict[str, Any] = result.summary
     if summary["verdict"] != "good":
         return reason_for_verdict(result, labels)
+    names = result.tables["estimates"]["parameter"]
+    if any(map(labels.is_piece, names)) and not all(map(labels.is_piece, names)):
+        return tr(
+            "With a rate that changes estimated beside other parameters, the intervals can be too narrow;"
+            " fix those that are known from elsewhere."
+        )
     if "R0.assumes" in summary:
         return _assumed(summary, labels)
     if summary["observations"] < _FEW_OBSERVATIONS:
@@ -142,7 +160,8 @@ def _assumed(summary: dict[str, Any], labels: FitLabels) -> Text:
     if len(names) > len(shown):
         shown.append(tr("other parameters"))
     return tr(
-        "R0 also depends on {names}, which the fit took as given, so it is less certain than its interval shows.",
+        "R0 also depends on {names} and on the form of the model, which the fit took as given, so it is less certain"
+        " than its interval shows.",
         names=listed(shown),
     )
 
@@ -153,7 +172,7 @@ def _headlines(result: ResultData, labels: FitLabels) -> list[Headline]:
     detail = tr("see the main caveat") if reason else tr("passed every check")
     headlines = [Headline(tr("Quality of the fit"), VERDICT_WORDS[summary["verdict"]], detail)]
     if "R0" in summary:
-        title = tr("R0 at the start") if summary["R0.status"] == "at_start" else "R0"
+        title = tr("R0 at the start") if summary["R0.status"] == "at_start" or "R0.settled" in summary else "R0"
         headlines.append(Headline(title, shown_r0(summary["R0"]), _uncertainty(summary, "R0")))
     for name in _leading_estimates(result, labels):
         uncertainty = _uncertainty(summary, f"estimate.{name}")
@@ -177,6 +196,8 @@ def _details(result: ResultData, labels: FitLabels) -> dict[str, str]:
         notes.append(tr("It is taken in the model's population without infection, so anyone immune there lowers it."))
     if status == "at_start":
         notes.append(tr("It leaves out the model's events, later changes in its rates, and imported infections."))
+    if summary.get("R0.settled") is not None:
+        notes.append(higher_at_start(summary["R0.settled"]))
     if "R0.per_cycle" in summary:
         notes.append(cycle_note(summary["R0.per_cycle"]))
     if "R0.assumes" in summary and summary["verdict"] != "good":

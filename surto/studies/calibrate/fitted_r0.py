@@ -1,6 +1,7 @@
 """R0 at a fit's estimates, with an interval from its draws, or the reason why there is none."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,6 +74,16 @@ class _FittedR0:
             self._generation = self._generation.without_imports()
 
     def figures(self, intervals: "Intervals", draws: Table) -> dict[str, Figure]:
+        """The figures of R0 and, where it is higher in the starting population, the same under `R0.initial`."""
+        figures = self._figures(intervals, draws)
+        if self._generation and self._generation.is_higher_at_start(self._values, 1):
+            at_start = copy(self)
+            at_start._generation = self._generation.at_start()
+            initial = at_start._figures(intervals, draws)
+            figures |= {key.replace("R0", "R0.initial"): value for key, value in initial.items()}
+        return figures
+
+    def _figures(self, intervals: "Intervals", draws: Table) -> dict[str, Figure]:
         """R0 with its interval and its status, or the status alone."""
         estimated = list(self._estimate)
         fixed = [name for name, value in self._model.constants.items() if not value.names and name not in estimated]

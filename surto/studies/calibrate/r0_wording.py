@@ -26,3 +26,11 @@ def cycle_note(per_cycle: Any) -> Text:
         " Over the whole cycle, one case leads to {cases}, which is R0 squared.",
         cases=shown_r0(per_cycle),
     )
+
+
+def higher_at_start(settled: Any) -> Text:
+    """What an R0 that is given for the starting population falls to."""
+    return tr(
+        "This R0 is for the starting population, and falls to {r0} only once that has settled, as after vaccination.",
+        r0=shown_r0(settled),
+    )

@@ -94,7 +94,7 @@ def fuzzy_figure_charts(reading: FuzzyReading) -> Iterator[Chart]:
         headings[f"peak_time.{name}"] = tr("Time of the peak, in {units}", units=reading.calendar.units)
     cuts = by_variable(reading.tables["figure_cuts"], "figure")
     for key, heading in headings.items():
-        if key not in cuts:
+        if key not in cuts or (key == "R0" and reading.r0_fault):
             continue
         # Up the low ends of the cuts, and down the high ones.
         values = np.append(cuts[key]["low"], cuts[key]["high"][::-1])
@@ -129,7 +129,7 @@ def input_charts(reading: FuzzyReading) -> Iterator[Chart]:
     for name, rows in by_variable(reading.tables["memberships"]).items():
         traces = [line(tr("plausibility"), cells(rows["x"]), rows["degree"], _BLUE)]
         critical = reading.summary.get(f"critical.{name}")
-        if critical is not None and rows["x"].min() <= critical <= rows["x"].max():
+        if critical is not None and not reading.r0_fault and rows["x"].min() <= critical <= rows["x"].max():
             traces.append(line(tr("threshold for spread"), [critical, critical], np.array([0, 1]), _RED, dash="dash"))
         yield _plausibility_chart(reading.labels.named(name), reading.labels.axis(name), traces)
 

@@ -130,7 +130,7 @@ class Expectation:
         (part,) = parts
         error = float(part["doubt"])
         summary: dict[str, Figure] = {f"mean.{self.load_name}": self.mean_load, "accuracy": error}
-        warnings: list[str] = []
+        warnings = self.fuzzy.r0_warnings()
         if error > _LARGE_ERROR:
             problem = tr("the values are uncertain by {error:.1%} of the whole", error=error)
             warnings.append(located("expectation", problem))

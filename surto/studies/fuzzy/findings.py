@@ -3,7 +3,10 @@
 from surto.language.formats import capitalised, listed, percent, rounded, span
 from surto.language.text import Text, tr
 from surto.result_data import ResultData
+from surto.studies.analysis.doubts import with_doubt_of_fit
+from surto.studies.analysis.wording import has_warning
 from surto.studies.core.findings import Findings, Headline
+from surto.studies.fuzzy.inputs import R0_WITHOUT_CHANGES
 from surto.studies.fuzzy.reading import FuzzyReading, Row
 from surto.studies.fuzzy.zadeh import LARGE_ERROR
 
@@ -17,10 +20,12 @@ def zadeh_findings(result: ResultData) -> Findings:
     name = reading.variables[0]
     figure = reading.telling_figure(name)
     answer: list[str] = [_range_sentence(reading, name, figure, ranges[f"{figure}.{name}"])]
-    if _is_known(ranges.get("R0")):
-        answer.append(_r0_sentence(ranges["R0"]))
+    if reading.r0_fault:
+        answer.append(reading.r0_fault)
+    elif _is_known(ranges.get("R0")):
+        answer.append(_r0_sentence(reading, ranges["R0"]))
     caveat = _zadeh_caveat(reading, name, figure)
-    return Findings(answer, caveat, _zadeh_headlines(reading, name, figure, ranges))
+    return with_doubt_of_fit(Findings(answer, caveat, _zadeh_headlines(reading, name, figure, ranges)), result)
 
 
 def _is_known(row: Row | None) -> bool:
@@ -65,8 +70,10 @@ def _span_of(low: float, high: float) -> Text:
     return ends[0] if ends[0] == ends[1] else span(*ends)
 
 
-def _r0_sentence(row: Row) -> Text:
+def _r0_sentence(reading: FuzzyReading, row: Row) -> Text:
     r0 = _span_of(row["low"], row["high"])
+    if has_warning(reading.result, R0_WITHOUT_CHANGES):
+        return tr("Each case causes {r0} others at first (R0), but the model's rates or events change that.", r0=r0)
     if row["low"] > 1:
         return tr("Each case causes {r0} others at first (R0), so the infection can spread whatever the inputs.", r0=r0)
     if row["high"] < 1:
@@ -86,12 +93,21 @@ def _zadeh_caveat(reading: FuzzyReading, name: str, figure: str) -> Text:
             "With some inputs {name} is still rising when the run ends, so its true peak comes later.",
             name=reading.labels.label(name),
         )
-    if any(warning.startswith("time.step:") for warning in reading.result.warnings):
+    if figure == "final" and reading.last_direction(name) > 0:
+        return _still_rising(reading, name)
+    if has_warning(reading.result, "time.step:"):
         return tr("The outputs are too far apart to catch every peak, so the true peaks may be higher.")
     inputs = [_input_name(reading, each) for each in reading.scenario["zadeh"]["fuzzy"]]
     return tr(
         "This reflects only the ranges given for {inputs}, with all else taken as exact and no random variation.",
         inputs=listed(inputs),
+    )
+
+
+def _still_rising(reading: FuzzyReading, name: str) -> Text:
+    return tr(
+        "The curve of {name} is still rising when the run ends, so it goes higher than this; lengthen time.end.",
+        name=reading.labels.label(name),
     )
 
 
@@ -113,7 +129,7 @@ def _zadeh_headlines(reading: FuzzyReading, name: str, figure: str, ranges: dict
         earliest = capitalised(reading.calendar.when(time["low"]))
         latest = tr("at the latest {on}", on=reading.calendar.on(time["high"]))
         headlines.append(Headline(tr("Earliest possible peak"), earliest, latest))
-    if _is_known(ranges.get("R0")):
+    if _is_known(ranges.get("R0")) and not reading.r0_fault:
         headlines.append(Headline("R0", _span_of(ranges["R0"]["low"], ranges["R0"]["high"]), tr("possible range")))
     for other in reading.variables[1:_MAX_HEADLINES]:
         headlines.append(_range_headline(reading, other, reading.telling_figure(other), ranges))
@@ -156,14 +172,19 @@ def expectation_findings(result: ResultData) -> Findings:
         *_load_headlines(reading, load),
     ]
     answer: list[str] = [comparison, spread] if spread else [comparison]
-    return Findings(answer, _expectation_caveat(reading), headlines[:_MAX_HEADLINES])
+    caveat = _expectation_caveat(reading, name, figure)
+    return with_doubt_of_fit(Findings(answer, caveat, headlines[:_MAX_HEADLINES]), result)
 
 
 def _spread_sentence(reading: FuzzyReading, load: str) -> str:
     """Whether the infection spreads over the loads that are possible. It is empty if that is not known."""
     summary = reading.summary
+    if reading.r0_fault:
+        return reading.r0_fault
     if summary.get("possibility_of_spread") is None:
         return ""
+    if has_warning(reading.result, R0_WITHOUT_CHANGES):
+        return tr("The model changes over time, so its R0 at the start does not show whether the infection spreads.")
     label = reading.labels.label(load)
     if not summary["possibility_of_decline"]:
         return tr("The infection can spread at every possible value of {load}.", load=label)
@@ -188,7 +209,7 @@ def _load_headlines(reading: FuzzyReading, load: str) -> list[Headline]:
     summary = reading.summary
     label = reading.labels.label(load)
     mean = rounded(summary[f"mean.{load}"])
-    if summary.get(f"critical.{load}") is None:
+    if summary.get(f"critical.{load}") is None or reading.r0_fault:
         headlines = [Headline(tr("{name}, on average", name=label), mean, reading.labels.unit(load))]
     else:
         critical = rounded(summary[f"critical.{load}"])
@@ -196,18 +217,20 @@ def _load_headlines(reading: FuzzyReading, load: str) -> list[Headline]:
             Headline(tr("{name}, at the threshold", name=label), critical, tr("the mean is {mean}", mean=mean))
         ]
     # Where nobody recovers there is no scale, and `fuzzy_R0` is a ratio of loads.
-    if summary.get("r0_scale") is not None:
+    if summary.get("r0_scale") is not None and not reading.r0_fault:
         at_mean = tr("{r0} at the mean", r0=rounded(summary["R0_at_mean"]))
         headlines.append(Headline(tr("Fuzzy expected R0"), rounded(summary["fuzzy_R0"]), at_mean))
     return headlines
 
 
-def _expectation_caveat(reading: FuzzyReading) -> Text:
+def _expectation_caveat(reading: FuzzyReading, name: str, figure: str) -> Text:
     if _is_inaccurate(reading):
         return tr(
             "The results change sharply with the input, so the values may be off by {share} of the whole.",
             share=percent(reading.summary["accuracy"], 1),
         )
+    if figure == "final" and reading.last_direction(name) > 0:
+        return _still_rising(reading, name)
     if reading.scenario["expectation"]["measure"] == "possibility":
         return tr(
             "This expected value leans towards the highest plausible values, so it is no average and no forecast."

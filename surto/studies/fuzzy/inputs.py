@@ -25,12 +25,15 @@ from surto.model.validity import check_values, refuse_equality
 from surto.monitor import Monitor
 from surto.scenario.context import Variant, read_context
 from surto.scenario.fuzzy import read_set
+from surto.studies.analysis.doubts import r0_warnings
 from surto.studies.core.observations import require_variable
 from surto.v1 import fuzzy_pb2
 from surto.v1.scenario_pb2 import Scenario
 
 if TYPE_CHECKING:
     from surto.engines.ode.integrator import Integrator
+
+R0_WITHOUT_CHANGES = located("model", tr("R0 is taken without events, and with the rates as they are at t = 0"))
 
 _BATCH_VALUES = 2_000_000
 
@@ -72,8 +75,7 @@ class FuzzyModel:
             self._values_per_run, limits.OUTPUT_ROWS, tr("output values"), "time.step", tr("lengthen the step")
         )
         if self.model.infected and (self.model.events or varies_with_time(self.model)):
-            problem = tr("R0 is taken without events, and with the rates as they are at t = 0")
-            self.warnings.append(located("model", problem))
+            self.warnings.append(R0_WITHOUT_CHANGES)
 
     def _parameterise_initial_values(self, spec: ModelSpec) -> None:
         """Gives each compartment that is a fuzzy input a new parameter for its initial value."""
@@ -140,6 +142,13 @@ class FuzzyModel:
     def r0(self, points: Floats) -> Floats:
         """R0 at each point, without events and with the rates as they are at time 0."""
         return self._generation.r0_at(self._values(points), len(points))
+
+    def r0_warnings(self) -> list[str]:
+        """A warning if R0 misleads with the inputs at their lowest, their highest or their most plausible."""
+        if not self.model.infected:
+            return []
+        points = np.vstack([self.box(0.0), self.box(1.0)])
+        return r0_warnings(self._generation, self._values(points), len(points), "model")
 
     def memberships(self) -> Table:
         """The table `memberships`, in which each input is a variable with one term of the same name."""

@@ -156,6 +156,7 @@ class Pfuzzy:
         tables = series_tables(self.clock, self.variables, {"value": curves}) | {"equilibria": equilibria} | inspection
 
         summary: dict[str, Figure] = {"equilibria": len(part["jacobians"]), "gap_share": gap_share}
+        summary["rules"] = len(self.base.rules)
         path = dict(zip(self.variables, curves.T, strict=True))
         summary["step_error"] = None if self.method == "discrete" else error
         summary["time_out_of_range"] = self._time_out_of_range(path)

@@ -4,16 +4,19 @@ from typing import Any
 
 from surto.charts.labels import Calendar, Labels
 from surto.charts.roles import Roles
-from surto.charts.variables import amount, bare_amount
+from surto.charts.variables import amount, bare_amount, curves_by_name
 from surto.language.formats import span
 from surto.language.text import Text, tr
 from surto.result_data import ResultData, plain_cells
 from surto.scenario.labels import Label
+from surto.studies.analysis.doubts import why_r0_misleads
 
 Row = dict[str, Any]
 
 # A curve that ends within this share of its peak has no peak to speak of.
 _LEVEL = 1e-3
+# A curve has levelled off if it moves by less than this share of its size over the last tenth of the run.
+_STILL = 0.01
 # The names that the built-in rule bases use. A user's own rule base has no labels.
 _BUILT_IN = {
     "S": Label(tr("Susceptible"), tr("of the population")),
@@ -36,6 +39,7 @@ class FuzzyReading:
         self.has_built_in_rules = "model" not in self.scenario and "preset" in self.scenario.get("rule_base", {})
         self.labels = Labels(result, _BUILT_IN if self.has_built_in_rules else None)
         self.calendar = Calendar(result)
+        self.r0_fault = why_r0_misleads(result, "model")
 
     def rows(self, table: str) -> list[Row]:
         """A short table's rows, with None for NaN. There are none if the result lacks the table."""
@@ -65,6 +69,15 @@ class FuzzyReading:
             if time and peak is not None and final is not None and peak - final > _LEVEL * abs(peak):
                 return "peak"
         return "final"
+
+    def last_direction(self, name: str) -> int:
+        """1 if a variable is still rising when the run ends, -1 if it is still falling, and 0 if it is level."""
+        values = curves_by_name(self.result)[name]["value"]
+        earlier = values[int(0.9 * (len(values) - 1))]
+        change = values[-1] - earlier
+        if not abs(change) > _STILL * abs(values).max():
+            return 0
+        return 1 if change > 0 else -1
 
     def subject(self, name: str, figure: str) -> Text:
         """A figure as the subject of a sentence, such as "the peak of Ward beds"."""

@@ -165,7 +165,12 @@ def pfuzzy_findings(result: ResultData) -> Findings:
         time = reading.summary[f"peak_time.{name}"]
         headlines.insert(0, Headline(reading.heading(name, "peak"), *_value_on(reading, name, "peak", time)))
     stable = int(reading.tables["equilibria"]["stable"].sum())
-    headlines += [Headline(tr("Stable resting points found"), rounded(stable)), _gap_headline(reading)]
+    # A count of 0 would mislead, since a line of resting points is not counted.
+    if stable:
+        headlines.append(Headline(tr("Stable resting points found"), rounded(stable)))
+    else:
+        headlines.append(Headline(tr("Rules"), rounded(reading.summary["rules"])))
+    headlines.append(_gap_headline(reading))
     return Findings([_course(reading, name), second], fault or _pfuzzy_caveat(reading), headlines)
 
 
@@ -203,8 +208,10 @@ def _course(reading: FuzzyReading, name: str) -> Text:
 
 def _resting_points(reading: FuzzyReading, name: str) -> Text:
     stable = [row[name] for row in reading.rows("equilibria") if row["stable"] and row[name] is not None]
+    if not stable and reading.last_direction(name):
+        return tr("It is still changing then, so this run does not show where it ends up.")
     if not stable:
-        return tr("No single stable state at which it would settle was found.")
+        return tr("By then it has nearly levelled off.")
     values = [reading.bare_amount(name, value) for value in sorted(stable)]
     if len(values) > _MAX_NAMED:
         return tr("It can settle at several levels, from {low} to {high}.", low=values[0], high=values[-1])

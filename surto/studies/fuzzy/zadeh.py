@@ -95,6 +95,7 @@ class Zadeh:
 
         peak_columns = [self.cells + self.figures.index(f"peak.{name}") for name in self.variables]
         warnings = coarse_grid_warning(self.variables, high[0, peak_columns], levels[0]["between"], 0.01, 1e-9)
+        warnings += self.fuzzy.r0_warnings()
         if errors.max() > LARGE_ERROR:
             worst = self.variables[errors.argmax()]
             problem = tr(

@@ -61,6 +61,7 @@ def test_people_and_mosquitoes_are_not_added_up():
     assert "endemic.prevalence" not in result.summary
     assert result.summary["R0.per_cycle"] == pytest.approx(result.summary["R0"] ** 2)
     assert_says(result.tables["findings"]["text"][-1], "R0 squared")
+    assert_says(headlines(result)["Cut that brings R0 to 1"][1], "each of the two directions")
 
 
 def test_imports_that_make_r0_zero_do_not_reassure():
@@ -94,10 +95,25 @@ def test_models_with_no_finite_r0():
 
 
 def test_a_model_whose_susceptible_look_infected_gets_no_r0_in_words():
+    described = model("""
+        compartments: {S: 399, I: 1}
+        parameters: {beta: 0.002}
+        flows:
+          - {from: S, to: I, rate: 0.01}
+          - {from: S, to: I, rate: beta*I, infection: true}
+          - {from: I, to: S, rate: 0.5}
+    """)
+    assert_says(said(analysed(described)), "No R0 is given", "list model.infected")
+
+
+def test_hospitals_are_not_taken_for_people():
+    affected = brentq(lambda a: (400 - a) * (0.01 + 0.002 * a) - 0.5 * a, 0, 400)
     result = analysed({"preset": "hospital_outbreaks"})
-    assert_says(said(result), "No R0 is given", "list model.infected")
-    listed = analysed({"preset": "hospital_outbreaks", "infected": ["Affected"]})
-    assert listed.summary["R0.local"] == pytest.approx(0.002 * 400 / 0.5)
+    assert_says(said(result), "each causes 1.6 more", f"or {affected:.0f} hospitals.")
+
+
+def test_an_endemic_level_is_not_taken_for_the_peak():
+    assert_says(said(analysed({"preset": "sirs"})), "waves, which can be far higher")
 
 
 def from_draws(study, betas, notes=()):
@@ -115,6 +131,7 @@ def test_a_fits_interval_decides_whether_spread_is_certain():
     assert_says(said(result), "uncertain whether", "0.9 (95% interval 0.8 to 1.2)")
     poor = from_draws({"analyse": {}}, [0.3] * 20, [POOR_FIT])
     assert said(poor).startswith("This starts from a poor fit")
+    assert headlines(poor)["R0"] == ("3", "unreliable")
     assert_warns(poor.in_language("pt").warnings, "se ajusta mal")
 
 

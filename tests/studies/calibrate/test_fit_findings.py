@@ -152,7 +152,8 @@ def test_no_r0_where_it_would_mislead():
     assert r0_of(staying, {"beta": 0.3}) == {"R0.status": "individuals"}
     assert r0_of(ARRIVALS, {"r": 3}) == {"R0.status": "no_infection"}
     assert r0_of({"preset": "si"}, {"beta": 0.3}) == {"R0.status": "undefined"}
-    assert r0_of({"preset": "hospital_outbreaks"}, {"beta": 0.002}) == {"R0.status": "unclear_infected"}
+    waning = changed_sir({"from": "S", "to": "I", "rate": 0.01}, {"from": "I", "to": "S", "rate": 0.1})
+    assert r0_of(waning, {"beta": 0.3}) == {"R0.status": "unclear_infected"}
     assert r0_of(late, {"b": 0.3}) == {"R0.status": "no_transmission"}
 
 
@@ -191,6 +192,28 @@ def test_a_rate_that_changes_is_given_for_each_stretch():
         "new: model and data",
         "r over time",
     ]
+    assert_sound_findings(result)
+
+
+@pytest.mark.slow
+def test_a_good_fit_warns_of_a_changing_rate_estimated_beside_another_parameter():
+    described = model("""
+        compartments: {X: 0}
+        parameters: {r: 5, c: 5}
+        flows: [{name: new, to: X, total: r*(t < 20) + c*(t >= 20)}]
+    """)
+    estimate = {"r": {"min": 0.1, "max": 900, "changes": [10]}, "c": {"min": 0.1, "max": 900}}
+    result = surto.run(fitting(described, [4, 6] * 5 + [38, 42] * 5 + [19, 21] * 5, "new", estimate))
+    assert_says(said(result), "passed every check", "the intervals can be too narrow")
+
+
+@pytest.mark.slow
+def test_vaccination_does_not_hide_the_r0_at_the_start():
+    described = changed_sir({"from": "S", "to": "R", "rate": 1e-4})
+    counts = np.random.default_rng(1).poisson(sir_cases(lambda t: 0.3, 90, 3))
+    result = surto.run(fitting(described, counts, "infection", {"beta": RATES["beta"]}, 3))
+    r0 = result.summary["estimate.beta"] / 0.1
+    assert headlines(result)["R0 at the start"][0] == f"{r0:.3g}"
     assert_sound_findings(result)
 
 

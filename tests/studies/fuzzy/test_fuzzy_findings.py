@@ -174,6 +174,13 @@ def test_pfuzzy_gives_its_course_and_where_it_settles():
     )
 
 
+def test_pfuzzy_with_no_stable_point_says_whether_the_curve_has_levelled_off():
+    assert_says(said(system("0.1*push", 3)), "still changing")
+    level = system("0*push", 3)
+    assert_says(said(level), "nearly levelled off")
+    assert "Stable resting points found" not in headlines(level)
+
+
 def test_pfuzzy_says_when_the_run_leaves_the_ranges_of_the_rules():
     result = system("0.25*push", 6, {"any": {"gaussian": [0.5, 1]}})
     assert_says(said(result), "Do not rely on these figures.", "On day 4 the run leaves the ranges")
