@@ -1,10 +1,24 @@
 """The errors that Surto raises on purpose, and helpers that word them."""
 
 import difflib
+import errno
 from collections.abc import Iterable
 
 from surto.language.catalogue import ENGLISH, LANGUAGES
 from surto.language.text import Text, as_text, joined, tr, translated
+
+# The English is the C library's.
+_SYSTEM_REASONS = {
+    errno.EACCES: tr("Permission denied"),
+    errno.EPERM: tr("Operation not permitted"),
+    errno.ENOENT: tr("No such file or directory"),
+    errno.EEXIST: tr("File exists"),
+    errno.EISDIR: tr("Is a directory"),
+    errno.ENOTDIR: tr("Not a directory"),
+    errno.ENOSPC: tr("No space left on device"),
+    errno.EROFS: tr("Read-only file system"),
+    errno.ENAMETOOLONG: tr("File name too long"),
+}
 
 
 class SurtoError(Exception):
@@ -68,6 +82,13 @@ def quote(text: object, longest: int = 60) -> str:
     whole = str(text)
     ellipsis = "…" if len(whole) > longest else ""
     return f'"{_printable(whole[:longest])}{ellipsis}"'
+
+
+def reason_of(error: Exception) -> Text:
+    """Why the operating system refused, such as "Permission denied". Only the common reasons are translated."""
+    if not isinstance(error, OSError):
+        return as_text(error)
+    return _SYSTEM_REASONS.get(error.errno or 0) or as_text(error.strerror or error)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

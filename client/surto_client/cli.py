@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -10,9 +11,10 @@ from typing import Annotated
 import typer
 
 import surto
-from surto.errors import NotFound, ScenarioError, SurtoError
+from surto.errors import NotFound, ScenarioError, SurtoError, reason_of
 from surto_client.commands import admin, data, datasets, jobs, running, situation, stack, starting
 from surto_client.commands.language import Language, spoken
+from surto_client.commands.usage import UsageError, show_usage_error
 
 _EXIT_FAILURE = 1
 _EXIT_INVALID_INPUT = 2
@@ -80,14 +82,29 @@ def _exit_status(error: Exception) -> int:
     return _EXIT_FAILURE
 
 
+def _message_of(error: Exception) -> object:
+    """An error for `spoken`. The operating system's reason is translated in its place."""
+    if isinstance(error, OSError) and error.strerror:
+        english = error.strerror
+        return reason_of(error).map(lambda reason: str(error).replace(english, reason, 1))
+    return error
+
+
 def main() -> None:
     """Runs the `surto` command. It exits with 0 when done, 2 when the input is at fault, and 1 otherwise."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # Importing numba creates many long-lived objects, and garbage collection over them takes a fifth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # Such a terminal may lack Portuguese letters.
     try:
-        app(prog_name="surto")
+        sys.exit(app(prog_name="surto", standalone_mode=False) or 0)
+    except UsageError as error:
+        show_usage_error(error)
+        sys.exit(_EXIT_INVALID_INPUT)
+    except typer.Abort:
+        sys.exit(_EXIT_FAILURE)
     except (SurtoError, OSError) as error:
-        print(f"surto: {spoken(error)}", file=sys.stderr)
+        print(f"surto: {spoken(_message_of(error))}", file=sys.stderr)
         sys.exit(_exit_status(error))

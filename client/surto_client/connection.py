@@ -17,10 +17,10 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest
 from grpc_health.v1.health_pb2_grpc import HealthStub
 from grpc_status import rpc_status
 
-from surto.errors import NotFound, ScenarioError, SurtoError, quote
+from surto.errors import NotFound, ScenarioError, SurtoError, quote, reason_of
 from surto.home import STACK_FILE, TOKEN_FILE, home, is_loopback
 from surto.language.catalogue import ENGLISH
-from surto.language.text import Text, from_languages, tr
+from surto.language.text import Text, from_languages, in_all_languages, tr
 
 _CALL_TIMEOUT_SECONDS = 120
 _HEALTH_TIMEOUT_SECONDS = 5
@@ -186,6 +186,9 @@ class Connection:
         wordings = _localised_messages(error)
         message = from_languages(wordings | {ENGLISH: error.details() or ""})
         if code == "UNAVAILABLE":
+            refused = tr("Connection refused")
+            if refused in message:  # gRPC's own account is only in English.
+                message = from_languages(in_all_languages(refused) | {ENGLISH: str(message)})
             problem = tr(
                 "the server at {server} is not available; is `surto up` running? ({message})",
                 server=self.server,
@@ -287,5 +290,5 @@ def _read_file_named_by(variable: str) -> bytes | None:
     try:
         return Path(path).read_bytes()
     except OSError as error:
-        problem = tr("cannot read {path}: {reason}", path=quote(path, 200), reason=error.strerror)
+        problem = tr("cannot read {path}: {reason}", path=quote(path, 200), reason=reason_of(error))
         raise ScenarioError(problem, variable) from None

@@ -4,7 +4,7 @@ import socket
 import ssl
 from pathlib import Path
 
-from surto.errors import ScenarioError, SurtoError
+from surto.errors import ScenarioError, SurtoError, reason_of
 from surto.home import TOKEN_FILE, is_loopback, local_user, write_private
 from surto.language.text import tr
 from surto_storage import access
@@ -47,7 +47,8 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
             context.verify_mode = ssl.CERT_REQUIRED
     except OSError as error:
         problem = tr(
-            "the TLS files cannot be used ({reason}); give PEM files, and a key with no password", reason=error.strerror
+            "the TLS files cannot be used ({reason}); give PEM files, and a key with no password",
+            reason=reason_of(error),
         )
         raise ScenarioError(problem, "SURTO_TLS_CERT") from None
     return context

@@ -1,7 +1,7 @@
 """Refuses labels that no report could show."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 from surto import limits
@@ -30,9 +30,8 @@ def check_labels(scenario: Scenario) -> None:
     model = scenario.model
     for entry in model.labels:
         _check_wording(entry, f"{_PLACE}.{entry.name}")
-    # Without either, the model is still to be taken from a fit's job, or the study will refuse it.
-    if model.labels and (model.preset or model.compartments):
-        _check_names(scenario)
+    for name, stray in stray_labels(scenario):
+        raise ScenarioError(stray, f"{_PLACE}.{name}")
 
 
 def _check_wording(entry: Label, place: str) -> None:
@@ -42,19 +41,23 @@ def _check_wording(entry: Label, place: str) -> None:
         raise ScenarioError(tr("it is empty; give a label, a unit or both"), place)
 
 
-def _check_names(scenario: Scenario) -> None:
+def stray_labels(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """The labelled names that the scenario lacks, each with its problem."""
+    model = scenario.model
+    # Without either, the model is still to be taken from a fit's job, or the study will refuse it.
+    if not (model.labels and (model.preset or model.compartments)):
+        return
     names = _names_in_models(scenario) | _names_from_study(scenario)
     groups = _groups(scenario)
-    for entry in scenario.model.labels:
-        place = f"{_PLACE}.{entry.name}"
+    for entry in model.labels:
         name, group = split(entry.name)
         if name not in names and not _is_piece(name, scenario):
             otherwise = tr("label a compartment, a parameter, a named flow, a state, an output or a trait")
             advice = remedy(name, names, otherwise)
-            raise ScenarioError(tr("unknown name {name}; {advice}", name=quote(name), advice=advice), place)
-        if name != entry.name and group not in groups:
-            problem = tr("unknown group {group}; {advice}", group=quote(group), advice=remedy(group, groups))
-            raise ScenarioError(problem, place)
+            yield entry.name, tr("unknown name {name}; {advice}", name=quote(name), advice=advice)
+        elif name != entry.name and group not in groups:
+            advice = remedy(group, groups)
+            yield entry.name, tr("unknown group {group}; {advice}", group=quote(group), advice=advice)
 
 
 def _names_in_models(scenario: Scenario) -> set[str]:

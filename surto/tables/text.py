@@ -8,7 +8,7 @@ import unicodedata
 import zlib
 from pathlib import Path
 
-from surto.errors import ScenarioError, quote, remedy
+from surto.errors import ScenarioError, quote, reason_of, remedy
 from surto.language.text import tr
 
 _BYTE_ORDER_MARKS = (
@@ -35,7 +35,7 @@ def read_bytes(path: Path, most: int) -> bytes:
         advice = remedy(path.name, beside[:1000], tr("check its path"))
         raise ScenarioError(tr("there is no file {path}; {advice}", path=quote(path, 200), advice=advice)) from None
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
+        reason = reason_of(error)
         raise ScenarioError(tr("cannot read {path}: {reason}", path=quote(path, 200), reason=reason)) from None
     if content.startswith(GZIP_SIGNATURE) and len(content) <= most:
         try:

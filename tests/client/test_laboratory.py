@@ -1,10 +1,18 @@
 """The laboratory's form, edits and diagram, with no server or browser."""
 
+from unittest.mock import Mock
+
+import numpy as np
 import pytest
 
+import surto
+from surto.frames import make_frame
+from surto.scenario.document import parse_document, to_python
+from surto_client.console import scenario_routes
 from surto_client.console.diagram import diagram
 from surto_client.console.editing import Edit, apply_edit
 from surto_client.console.form import form
+from surto_client.console.live_film import live_film
 from surto_client.console.schemas import Draft
 
 
@@ -81,3 +89,58 @@ def test_the_form_offers_a_language_and_labels_but_no_translations():
 @pytest.mark.parametrize("labels", [None, "W", ["W"], {"W": None}, {"W": ["a"]}, {"W": {"label": {"a": "b"}}}])
 def test_unfinished_labels_still_give_a_form(labels):
     assert "model.labels" in items_by_place(form({"model": {"preset": ["sir"], "labels": labels}}, "pt"))
+
+
+LABELLED = """
+model:
+  preset: sir
+  compartments: {W: 0}
+  outputs: {stay: 5*I}
+  flows: [{name: admission, from: I, to: W, rate: 0.01}]
+  labels: {admission: Internações, stay: Permanência, recovery: Altas}
+time: {end: 10}
+simulate: {engine: ode}
+"""
+
+
+def edited(text, steps, typed):
+    """The labels and the fault that the laboratory gives after an edit."""
+    session = SimpleNamespace(
+        client=SimpleNamespace(_attach_fit=lambda scenario: None),
+        datasets=SimpleNamespace(attach=lambda scenario: None),
+    )
+    request = scenario_routes.LaboratoryRequest(text=text, edits=[Edit(steps=["model", *steps], text=typed)])
+    answer = scenario_routes.edit(Mock(), request)
+    return to_python(parse_document(answer["text"]))["model"].get("labels"), answer["fault"]
+
+
+@pytest.mark.parametrize(
+    ("steps", "typed", "labels"),
+    [
+        (["outputs", "stay"], "", {"admission": "Internações", "recovery": "Altas"}),
+        (["flows", 0], "", {"stay": "Permanência", "recovery": "Altas"}),
+        (["flows", 0, "name"], "entrada", {"entrada": "Internações", "stay": "Permanência", "recovery": "Altas"}),
+        (["outputs", "stay"], "6", {"admission": "Internações", "stay": "Permanência", "recovery": "Altas"}),
+        (["preset"], "si", {"admission": "Internações", "stay": "Permanência"}),
+    ],
+)
+def test_a_label_follows_its_name(steps, typed, labels):
+    assert edited(LABELLED, steps, typed) == (labels, None)
+
+
+def test_a_misspelt_label_is_kept_and_shown_as_a_fault():
+    labels, fault = edited(LABELLED.replace("stay: Perm", "stya: Perm"), ["outputs", "stay"], "")
+    assert "stya" in labels
+    assert fault.place == "model.labels.stya"
+
+
+def test_a_running_jobs_film_has_labels_a_unit_and_dates():
+    frames = [make_frame(t, t, np.eye(2, dtype=np.uint8) * t, "square", ["S", "I"]) for t in (0, 1)]
+    time = {"end": 2, "unit": "week", "start_date": "2026-03-01"}
+    model = {"compartments": {"S": 3, "I": 1}, "labels": {"I": "Colonizados"}}
+    film = live_film(surto.load({"model": model, "time": time, "simulate": {"engine": "lattice"}}), frames, "pt")
+    assert film["state_labels"] == ["S", "Colonizados"]
+    assert (film["unit"], film["dates"]) == ("week", ["2026-03-01", "2026-03-08"])
+    assert "poster" not in film
+    automaton = surto.load({"time": {"end": 2}, "automaton": {"size": [2, 2], "mobile_sir": {"beta": 1}}})
+    assert live_film(automaton, frames, "pt")["state_labels"] == ["Suscetíveis", "Infecciosos"]

@@ -1,7 +1,10 @@
 """The language of the command and of the Python client, and what the terminal shows of a result."""
 
 import csv
+import errno
+import io
 import json
+import os
 import re
 import subprocess
 import sys
@@ -14,6 +17,8 @@ import surto
 from support.scenarios import assert_says, scenario, sir
 from surto.language.text import tr
 from surto_client import Datasets, cli
+from surto_client.commands import tour
+from surto_client.commands.language import choice
 from surto_client.datasets import with_file_names
 from surto_client.situation import situation_scenario
 
@@ -62,6 +67,65 @@ def test_the_flag_comes_before_the_scenario_and_that_before_the_variable(
     assert command(line).err == {"en": "The scenario is sound.\n", "pt": "O cenário é válido.\n"}[language]
     for mistake in ("time.ned=3", "model.parameters.gamma=bet"):
         assert {"en": "did you mean", "pt": "quis dizer"}[language] in command(f"{line} --set {mistake}", 2).err
+
+
+@pytest.mark.parametrize(
+    ("line", "english", "portuguese"),
+    [
+        ("run", "Missing argument", "falta o argumento 'FILE'"),
+        ("import a.csv", "Missing option", "falta a opção '--dataset'"),
+        ("rum", "No such command", "o comando 'rum' não existe; você quis dizer 'run'?"),
+        ("jobs zzz", "No such command", "o comando 'zzz' não existe\n`surto jobs --help`"),
+        ("run a.json --ot x", "No such option", "a opção --ot não existe; opções parecidas: --"),
+        ("--zzzzzzzzzz", "No such option", "a opção --zzzzzzzzzz não existe\n"),
+        ("run a.json --out", "requires an argument", "'--out' precisa de um valor"),
+        ("run a.json --json=1", "does not take", "'--json' não aceita valor"),
+        ("run meu cenario.yaml", "unexpected extra", "sobraram palavras: cenario.yaml"),
+        ("run a.json --workers dois", "Invalid value", "'--workers' deve ser um número inteiro"),
+        ("run a.json --workers 0", "Invalid value", "'--workers' deve ser no mínimo 1"),
+        ("run a.json --workers 9999", "Invalid value", "'--workers' deve ser no máximo 1024"),
+        ("situation --dataset a --reporting-delay 2,5", "Invalid value", "com ponto nos decimais"),
+        ("run a.json --out a.json", "is a file", "deve ser uma pasta, e 'a.json' é um arquivo"),
+        ("run a.json --export .", "is a directory", "deve ser um arquivo, e '.' é uma pasta"),
+        ("check .", ": Is a directory", ": é uma pasta"),
+        ("run a.json --out a.json/b", ": Not a directory", ": parte do caminho não é uma pasta"),
+    ],
+)
+def test_a_mistake_in_the_command_line_is_told_in_either_language(command, monkeypatch, line, english, portuguese):
+    write_scenario()
+    assert english in command(line, 2).err
+    monkeypatch.setenv("SURTO_LANGUAGE", "pt")
+    assert portuguese in command(line, 2).err
+
+
+def test_the_flag_chooses_the_language_of_a_mistake_that_comes_before_it(command):
+    assert "não existe" in command("run --ot --language=pt", 2).err
+
+
+def test_a_full_disk_is_told_in_either_language(command, monkeypatch):
+    full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def refuse(*arguments, **options):
+        raise full
+
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    assert command("init sir", 1).err == f"surto: {full}\n"
+    assert "não há espaço no disco" in command("init sir --language pt", 1).err
+
+
+def test_portuguese_can_be_printed_on_an_ascii_terminal(command, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    command("examples --language pt")
+    assert b"vacina" in terminal.buffer.getvalue()
+
+
+def test_the_demo_gives_the_findings_of_its_results(capsys, monkeypatch):
+    monkeypatch.setattr(choice, "flag", "pt")
+    result = surto.run(scenario(sir(99_000, 1000), 160))
+    tour._print_findings(tr("The fit:"), result)
+    words = result.in_language("pt").tables["findings"]["text"]
+    assert capsys.readouterr().out.split() == " ".join(["O ajuste:", *words]).split()
 
 
 def test_an_unknown_language_is_refused_by_its_source(command, monkeypatch):

@@ -13,7 +13,7 @@ from surto.errors import require_language
 from surto.language.catalogue import ENGLISH
 from surto.language.text import translated
 
-_VARIABLE = "SURTO_LANGUAGE"
+VARIABLE = "SURTO_LANGUAGE"
 
 
 @dataclass
@@ -57,7 +57,7 @@ def _record(context: typer.Context, language: str) -> str:
     if source is not None and source.name == "COMMANDLINE":
         choice.flag = require_language(language, "--language")
     elif source is not None and source.name == "ENVIRONMENT":
-        choice.environment = require_language(language, _VARIABLE)
+        choice.environment = require_language(language, VARIABLE)
     return language
 
 
@@ -66,7 +66,7 @@ Language = Annotated[
     str,
     typer.Option(
         metavar="en|pt",
-        envvar=_VARIABLE,
+        envvar=VARIABLE,
         callback=_record,
         show_default=False,
         help="The language of results and messages.",

@@ -13,7 +13,7 @@ from datetime import UTC, date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from surto.errors import ScenarioError
+from surto.errors import ScenarioError, reason_of
 from surto.language.catalogue import ENGLISH
 from surto.language.text import Text, tr
 from surto_client.commands.language import choice, spoken
@@ -106,7 +106,7 @@ def prepare_folder(out: Path | None) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        problem = tr("cannot make the folder {folder}: {reason}", folder=out, reason=error.strerror)
+        problem = tr("cannot make the folder {folder}: {reason}", folder=out, reason=reason_of(error))
         raise ScenarioError(problem, "--out") from None
 
 

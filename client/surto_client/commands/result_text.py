@@ -34,6 +34,13 @@ def print_result(result: Result, shows_figures: bool) -> None:
                 print_rows(part)
 
 
+def print_answer(result: Result) -> None:
+    """Prints only the answer and its caveat, indented."""
+    words = opening(result)
+    print(_wrapped(words["answer"], indent="  "))
+    print(_wrapped(words["caveat"], indent="  "))
+
+
 def _findings(result: Result) -> Iterator[list[Part]]:
     words = opening(result)
     if words["answer"]:

@@ -3,7 +3,7 @@
 Each imports the servers inside its function, because `surto --help` must not load NumPy, protobuf or gRPC.
 """
 
-# This file is not translated: its commands are for operators, apart from `demo`.
+# This file is not translated: its commands are for operators, apart from `demo` and `up`.
 
 import contextlib
 import logging
@@ -50,7 +50,7 @@ def _serve_until_stopped(check: Callable[[], None] = lambda: None) -> None:
         while True:
             check()
             time.sleep(0.5)
-    say("Stopping.")
+    say(tr("Stopping."))
 
 
 def _settings(host: str | None) -> "Settings":
@@ -91,11 +91,19 @@ def up(grpc_port: Port = None, http_port: Port = None, workers: Workers = None, 
         start_stack(home(), settings, workers or cores(), grpc_port) as stack,
         _console(settings, http_port, stack.server, stack.is_healthy) as console,
     ):
-        say(f"Surto is up: gRPC at {stack.server}, console at {console.address}, data in {home()}. Ctrl-C stops it.")
-        say(
-            f"Sign in with the token in {home() / TOKEN_FILE}, or with this link,"
-            f" which works once: {console.link_for(stack.token)}"
+        running = tr(
+            "Surto is up: gRPC at {server}, console at {console}, data in {folder}. Ctrl-C stops it.",
+            server=stack.server,
+            console=console.address,
+            folder=home(),
         )
+        invitation = tr(
+            "Sign in with the token in {file}, or with this link, which works once: {link}",
+            file=home() / TOKEN_FILE,
+            link=console.link_for(stack.token),
+        )
+        say(running)
+        say(invitation)
         _serve_until_stopped(stack.require_healthy)
 
 

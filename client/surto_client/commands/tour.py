@@ -11,6 +11,7 @@ from surto.v1.job_pb2 import Job
 from surto_client.client import Client
 from surto_client.commands.language import choice, spoken
 from surto_client.commands.output import progress_bar, say
+from surto_client.commands.result_text import print_answer
 from surto_client.examples import bundled_scenarios, scenario_files
 
 _POLL_SECONDS = 0.1
@@ -33,8 +34,9 @@ def tour(server: str, token: str, out: Path, check_stack: Callable[[], None]) ->
     fit.save(out / "fit")
     report = ensemble.save(out)
     _print_estimates(fit)
-    _print_peak(ensemble)
-    print(spoken(tr("Report: {path}", path=report.absolute())))
+    _print_findings(tr("The fit:"), fit)
+    _print_findings(tr("The fitted model, run many times:"), ensemble)
+    print("\n" + spoken(tr("Report: {path}", path=report.absolute())))
 
 
 def _written(example: str, folder: Path) -> Path:
@@ -66,19 +68,6 @@ def _print_estimates(fit: Result) -> None:
         print(f"  {name:5}  {spoken(estimate)}")
 
 
-def _print_peak(ensemble: Result) -> None:
-    summary = ensemble.summary
-    peak = tr(
-        "median {median:.0f}, mean {mean:.0f}, 95% interval {low:.0f} to {high:.0f}",
-        median=summary["peak.I.q50"],
-        mean=summary["peak.I"],
-        low=summary["peak.I.q025"],
-        high=summary["peak.I.q975"],
-    )
-    observed = tr("observed {peak:.0f}", peak=ensemble.tables["observations"]["observed"].max())
-    die_out = tr(
-        "{share:.0%} of replicates die out early, which gives the interval its low end", share=summary["early_die_out"]
-    )
-    print(spoken(tr("Peak of boys in bed, over {count:,.0f} replicates:", count=summary["replicates"])))
-    for line in (peak, observed, die_out):
-        print(f"  {spoken(line)}")
+def _print_findings(heading: str, result: Result) -> None:
+    print("\n" + spoken(heading))
+    print_answer(result.in_language(choice.language))

@@ -38,6 +38,11 @@ class Edit(RequestBody):
     text: str = ""
     kind: Literal["text", "list", "new"] = "text"
 
+    @property
+    def new_name(self) -> str:
+        """The name that it gives to a part of the scenario, such as a flow, or "" if it gives none."""
+        return self.text.strip() if self.steps[-1] == "name" else ""
+
 
 def place_of(steps: Steps) -> str:
     """A path as errors give it, such as model.flows[1].rate."""

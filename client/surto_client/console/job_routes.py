@@ -12,10 +12,8 @@ from typing import Annotated, Any, Literal
 import grpc
 from fastapi import APIRouter, Query, Response
 
-from surto.charts.film import film
 from surto.errors import ScenarioError
 from surto.language.text import tr
-from surto.reports.charts import for_player
 from surto.reports.overlay import comparison
 from surto.reports.view import view
 from surto.scenario.encode import to_plain, to_text
@@ -24,6 +22,7 @@ from surto.v1.admin_service_pb2 import ListWorkersRequest
 from surto_client.client import decode_frame, parse_state
 from surto_client.console.access import SignedIn
 from surto_client.console.drafts import opened_draft
+from surto_client.console.live_film import live_film
 from surto_client.console.schemas import Job, Jobs, Language, Result, State, Submission, Worker
 from surto_client.messages import message_to_dict
 
@@ -172,7 +171,8 @@ def get_frames(
                 break
     except grpc.RpcError:
         client.job(job)  # Raises if the cause was not just the end of the wait.
-    return {"next": first + len(frames), "film": for_player(film(frames), language)}
+    film = live_film(client.scenario(job), frames, language) if frames else None
+    return {"next": first + len(frames), "film": film}
 
 
 @router.get("/page/comparison", include_in_schema=False)

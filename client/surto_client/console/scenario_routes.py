@@ -3,6 +3,7 @@
 A route's name and docstring, and a model's, appear in the OpenAPI document.
 """
 
+from copy import deepcopy
 from typing import Any
 
 from fastapi import APIRouter
@@ -20,6 +21,7 @@ from surto_client.console.diagram import diagram
 from surto_client.console.drafts import opened_draft
 from surto_client.console.editing import Document, Edit, apply_edit, with_study
 from surto_client.console.form import form
+from surto_client.console.relabelling import follow_names
 from surto_client.console.schemas import Draft, Fault, Language
 from surto_client.examples import bundled_scenarios
 
@@ -90,12 +92,16 @@ def edit(session: SignedIn, request: LaboratoryRequest) -> Any:
         return {"text": request.text, "sections": None, "fault": Fault.of(error, request.language), "warnings": []}
     edit_fault = None
     for change in request.edits:
+        before = deepcopy(document)
         try:
             apply_edit(document, change, request.language)
+            follow_names(before, document, change.new_name)
         except ScenarioError as error:
             edit_fault = Fault.of(error, request.language)
     if request.study:
+        before = deepcopy(document)
         document = with_study(document, request.study, request.language)
+        follow_names(before, document)
     draft = request
     if request.edits or request.study:  # Otherwise the text stays as it was typed, with its comments.
         draft = request.model_copy(update={"text": to_text(document)})

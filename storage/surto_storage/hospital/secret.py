@@ -7,7 +7,7 @@ import secrets
 import tempfile
 from pathlib import Path
 
-from surto.errors import SurtoError
+from surto.errors import SurtoError, reason_of
 from surto.language.text import tr
 from surto_intake.keys import Keys
 
@@ -28,7 +28,7 @@ class Secret:
             secret = self.path.read_bytes().strip()
         except OSError as error:
             problem = tr(
-                "cannot use the key file {path}: {reason}; set SURTO_KEY_FILE", path=self.path, reason=error.strerror
+                "cannot use the key file {path}: {reason}; set SURTO_KEY_FILE", path=self.path, reason=reason_of(error)
             )
             raise SurtoError(problem) from None
         if len(secret) < _MIN_LENGTH:

@@ -156,16 +156,23 @@ async function watchFrames(root, id) {
     traces = extendTraces(traces, film);
     drawChart(chart, {
       data: traces.filter((trace) => trace.y.some(Boolean)),
-      layout: { margin: { t: 20, r: 20, b: 40, l: 60 }, xaxis: { title: { text: t("Time") } } },
+      layout: { margin: { t: 20, r: 20, b: 40, l: 60 }, xaxis: { title: { text: timeTitle(film.unit) } } },
     });
     return false;
   });
 }
 
+/** The title of a time axis, such as "Time (days)". */
+function timeTitle(unit) {
+  const amounts = new Intl.NumberFormat(document.documentElement.lang, { style: "unit", unit, unitDisplay: "long" });
+  const units = amounts.formatToParts(2).find((part) => part.type === "unit").value;
+  return `${t("Time")} (${units})`;
+}
+
 /** A Plotly trace for each state. Plotly reads some HTML in names, so they are escaped. */
 function emptyTraces(film) {
-  return film.states.map((state, i) => ({
-    name: state.replaceAll("<", "&lt;"),
+  return film.state_labels.map((label, i) => ({
+    name: label.replaceAll("<", "&lt;"),
     x: [],
     y: [],
     mode: "lines",
