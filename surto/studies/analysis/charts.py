@@ -118,6 +118,9 @@ def map_charts(result: ResultData) -> Iterator[Chart]:
         if has_warning(result, IMPORTS):
             caption = tr("Infections also come from outside, which can make R0 too low; remove them to study it.")
             charts.append(replace(chart, caption=caption, is_diagnostic=True))
+        elif "R0.initial" in result.summary:
+            caption = tr("This is R0 once the population without infection has settled. It can be higher at the start.")
+            charts.append(replace(chart, caption=caption))
         else:
             charts.append(replace(chart, caption=tr("An infection can spread when R0 is above 1.")))
     if np.isfinite(table.get("prevalence", np.nan)).any():

@@ -169,6 +169,9 @@ class _Analysis:
     def headlines(self) -> list[Headline]:
         """The first four figures that this analysis has. With too few, the numbers of equilibria fill in."""
         headlines = [*self._r0_headlines(), *self._size_headlines(), *self._map_headlines()]
+        # A continuum is not counted as stable, so a count of 0 would mislead beside a final size.
+        if len(headlines) < _HEADLINES - 1 and self._summary.get("final_size.share") is not None:
+            headlines.append(Headline(tr("Population"), self._count(self._summary["population"])))
         if len(headlines) < _HEADLINES - 1:
             headlines += self._counts()
         return headlines[:_HEADLINES]

@@ -106,7 +106,7 @@ def _zadeh_caveat(reading: FuzzyReading, name: str, figure: str) -> Text:
 
 def _still_rising(reading: FuzzyReading, name: str) -> Text:
     return tr(
-        "The curve of {name} is still rising when the run ends, so it goes higher than this; lengthen time.end.",
+        "The curve of {name} is still rising when the run ends, so it may go higher than this later.",
         name=reading.labels.label(name),
     )
 

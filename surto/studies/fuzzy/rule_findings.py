@@ -36,7 +36,7 @@ def inference_findings(result: ResultData) -> Findings:
         Headline(tr("Strongest rule"), rounded(leading["rule"]), _degree(leading["strength"])),
         *headlines,
     ]
-    return Findings(answer, _inference_caveat(reading, conclusions), headlines)
+    return Findings(answer, _beyond_a_range(reading) or _inference_caveat(reading, conclusions), headlines)
 
 
 def _degree(strength: float) -> Text:
@@ -67,6 +67,8 @@ def _first_conclusion(reading: FuzzyReading, rows: list[Row]) -> Text:
     }
     if any(row["strength"] < _WEAK for row in rows):
         return tr("For {inputs} the rules give {outputs}, but this is unreliable: no rule fits well.", **values)
+    if any(row["is_compromise"] for row in rows[:_MAX_NAMED]):
+        return tr("For {inputs} the rules give {outputs}, but only by averaging rules that disagree.", **values)
     if len({row["rule"] for row in rows}) > 1:
         return tr("For {inputs} the rules give {outputs}.", **values)
     return tr(
@@ -100,6 +102,23 @@ def _coverage(reading: FuzzyReading) -> Text:
 
 def _gap_headline(reading: FuzzyReading) -> Headline:
     return Headline(tr("Where no rule fires"), percent(reading.summary["gap_share"]), tr("of the inputs' ranges"))
+
+
+def _beyond_a_range(reading: FuzzyReading) -> Text | None:
+    """A caveat on the first input that some point puts outside its range."""
+    terms = reading.tables["memberships"]
+    for name in reading.result.provenance["inputs"]:
+        declared = reading.scenario["rule_base"].get("ranges", {}).get(name, [])
+        covered = [*terms["x"][terms["variable"] == name], *map(float, declared)]
+        values = reading.tables["inference"][name]
+        is_outside = (values < min(covered)) | (values > max(covered))
+        if is_outside.any():
+            return tr(
+                "For {inputs}, the value of {name} lies outside the range for which the rules were written; check it.",
+                inputs=_point(reading, int(is_outside.argmax()) + 1),
+                name=reading.labels.label(name),
+            )
+    return None
 
 
 def _inference_caveat(reading: FuzzyReading, conclusions: list[Row]) -> Text:

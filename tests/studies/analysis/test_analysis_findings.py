@@ -48,6 +48,10 @@ def test_r0_is_told_from_its_threshold(beta, words):
     assert_says(said(analysed(sir(beta=beta))), words)
 
 
+def test_a_continuum_is_not_counted_as_no_stable_state():
+    assert list(headlines(analysed(sir(beta=0.05)))) == ["R0", "Infections in all", "Population"]
+
+
 def test_an_endemic_infection_has_its_level_and_its_threshold():
     result = analysed(SIS, map={"beta": {"min": 0.03, "max": 0.53, "points": 6}})
     assert_says(said(result), "75% of the population infected")

@@ -6,6 +6,7 @@ import surto
 from support.findings import assert_sound_findings, headlines, said
 from support.scenarios import assert_says, sir
 from surto.language.sending import add_notes
+from surto.reports.charts import charts
 from surto.studies.calibrate.assessment import POOR_FIT
 
 GAMMA = {"gamma": {"triangle": [0.09, 0.1, 0.11]}}
@@ -35,7 +36,10 @@ def sound(scenario):
 
 
 def test_analyse_gives_the_r0_of_the_population_that_is_not_yet_vaccinated():
-    result = sound(scenario_of("analyse", VACCINATION))
+    scenario = scenario_of("analyse", VACCINATION)
+    scenario.analyse.map.add(name="beta").values.extend([0.2, 0.3])
+    result = sound(scenario)
+    assert_says(charts(result)[0].caption, "higher at the start")
     assert [result.summary["R0"], result.summary["R0.initial"]] == pytest.approx([0.15, 3])
     assert_says(said(result), "can spread", "is 3.", "falls to 0.15 only once")
     assert headlines(result)["Cut that brings R0 to 1"][0] == "67%"

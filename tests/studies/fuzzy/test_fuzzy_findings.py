@@ -139,6 +139,13 @@ def test_infer_names_the_conclusion_and_its_rule_in_the_users_own_words():
 def test_infer_says_when_rules_that_disagree_are_averaged():
     result = inferred([0.5], ["if cases is low then beds is small", "if cases is high then beds is large"])
     assert_says(said(result), "beds = 5", "a compromise that none of them concludes")
+    assert_says(result.tables["findings"]["text"][0], "only by averaging rules that disagree")
+
+
+def test_infer_says_when_an_input_is_beyond_its_range():
+    rules = ["if cases is not high then beds is small"]
+    assert_says(said(inferred([0.5, 7], rules)), "For cases = 7, the value of cases lies outside")
+    assert "outside" not in said(inferred([0, 0.5], rules, {"high": {"triangle": [0.4, 1, 1]}}))
 
 
 def test_infer_says_when_no_rule_fits_well():
