@@ -105,10 +105,6 @@ simulate: {engine: ode}
 
 def edited(text, steps, typed):
     """The labels and the fault that the laboratory gives after an edit."""
-    session = SimpleNamespace(
-        client=SimpleNamespace(_attach_fit=lambda scenario: None),
-        datasets=SimpleNamespace(attach=lambda scenario: None),
-    )
     request = scenario_routes.LaboratoryRequest(text=text, edits=[Edit(steps=["model", *steps], text=typed)])
     answer = scenario_routes.edit(Mock(), request)
     return to_python(parse_document(answer["text"]))["model"].get("labels"), answer["fault"]
