@@ -11,8 +11,6 @@ from surto.studies.forecast.outlook import Outlook, day_of_row
 
 # Below this probability of exceeding capacity, no date is given.
 NOTABLE_RISK = 0.05
-# Not translated: these are the summary's.
-RISING = ("growing", "probably growing")
 
 
 def futures(supposes_delay: bool) -> tuple[str, str]:
@@ -33,7 +31,7 @@ def bed_sentences(outlook: Outlook) -> Iterator[str]:
         if capacity is None:
             yield tr("{kind}: about {occupied} beds are in use.", kind=kind, occupied=occupied)
         else:
-            sentence = tr_later("{kind}: about {occupied} beds are in use, of {capacity} available.")
+            sentence = tr_later("{kind}: about {occupied} beds are in use, for a capacity of {capacity}.")
             yield tr(sentence, kind=kind, occupied=occupied, capacity=number(capacity))
         if outlook.has_projection:
             persisting, fading = futures(outlook.supposes_delay)
@@ -124,7 +122,7 @@ def _within_risk(outlook: Outlook) -> Iterator[str]:
     yield tr(sentence, day=outlook.end_of_beds, risk=percent(outlook.figures["risk"]))
     if not (outlook.knows_delays or outlook.may_be_incomplete):
         yield tr("That takes the latest counts as complete. If reports are late, the risk is higher.")
-    if outlook.has_projection and outlook.figures["direction"] in RISING:
+    if outlook.has_projection and outlook.is_rising:
         yield tr("Cases are rising, so look again next week.")
 
 

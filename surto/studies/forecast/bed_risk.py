@@ -8,7 +8,7 @@ from typing import Any
 from surto.result_data import ResultData
 
 # A kind with this probability of running out is expected to, and such kinds are ranked by their dates.
-LIKELY = 0.5
+_LIKELY = 0.5
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class BedRisk:
 
     name: str
     occupied: float
+    # The beds in use today were not counted, and `occupied` is a median.
+    is_estimated: bool
     # Enough nine times in ten, with no measure.
     needed: float
     # These are None with no capacity. The day is also None if the probability is under 1%.
@@ -28,7 +30,7 @@ class BedRisk:
 
     @property
     def is_over_capacity(self) -> bool:
-        """Whether more beds are already in use than are available."""
+        """Whether more beds are already in use than the capacity."""
         return self.capacity is not None and self.occupied > self.capacity
 
 
@@ -54,6 +56,7 @@ def _risk_of(name: str, figures: Mapping[str, Any]) -> BedRisk:
     return BedRisk(
         name=name,
         occupied=occupied,
+        is_estimated=figures[f"occupied.{name}.q025"] < figures[f"occupied.{name}.q975"],
         needed=max(figures[f"{prefix}beds_needed.{name}"] for prefix in futures),
         capacity=figures.get(f"capacity.{name}"),
         probability=figures.get(f"{worse}over_capacity.{name}"),
@@ -65,7 +68,7 @@ def _risk_of(name: str, figures: Mapping[str, Any]) -> BedRisk:
 def _urgency(risk: BedRisk) -> tuple[bool, float, float]:
     if risk.probability is None:
         return True, math.inf, math.inf
-    day = _day_number(risk.day) if risk.probability >= LIKELY else math.inf
+    day = _day_number(risk.day) if risk.probability >= _LIKELY else math.inf
     return not risk.is_over_capacity, day, -risk.probability
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from surto.language.formats import listed, number, percent
 from surto.language.text import tr
 from surto.studies.forecast.outlook import Outlook
@@ -57,6 +59,24 @@ def doubtful_fit(outlook: Outlook) -> Iterator[Caveat]:
     if outlook.figures.get("fit_warnings.estimates"):
         sentence = tr("Some parameters are at a bound or not settled by the data, so their bounds shape this forecast.")
         yield Caveat(sentence, tr("the fit is in doubt, so read its warnings before planning on these figures"))
+
+
+def model_below_count(outlook: Outlook) -> Iterator[Caveat]:
+    """A model that does not start from a count of today's beds has clearly fewer in use than were last counted."""
+    history = outlook.tables["history"]
+    for risk in outlook.risks:
+        counts = history["observed"][(history["variable"] == risk.name) & np.isfinite(history["observed"])]
+        if not (outlook.names.has_model and risk.is_estimated and len(counts)):
+            continue
+        if counts[-1] > outlook.figures[f"occupied.{risk.name}.q975"]:
+            sentence = tr(
+                "{kind}: the last count was {count}, but the model has only {occupied} in use today,"
+                " so check them before deciding.",
+                kind=outlook.names.beds(risk.name),
+                count=number(counts[-1]),
+                occupied=number(risk.occupied),
+            )
+            yield Caveat(sentence, tr("the need for beds may be understated"))
 
 
 def poor_record(outlook: Outlook) -> Iterator[Caveat]:

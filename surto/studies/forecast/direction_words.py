@@ -2,7 +2,6 @@
 
 from surto.language.formats import percent
 from surto.language.text import tr
-from surto.studies.forecast.bed_details import RISING
 from surto.studies.forecast.outlook import Outlook
 
 # Not translated: the keys are the summary's.
@@ -22,7 +21,7 @@ _STATEMENTS = {
 def direction_statement(outlook: Outlook) -> str:
     """The direction, with the weekly growth or else Rt if they can be trusted. It has no full stop."""
     figures = outlook.figures
-    if "admissions.rt" in figures and figures["direction"] not in RISING:
+    if "admissions.rt" in figures and not outlook.is_rising:
         return tr(
             "The cases may understate the epidemic, because admissions are outpacing them,"
             " with an Rt of about {rt} (95% interval {low} to {high})",

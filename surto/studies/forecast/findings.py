@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from surto.arrays import Table
-from surto.language.formats import capitalised, number, percent, probability, span
+from surto.language.formats import capitalised, listed, number, percent, probability, span
 from surto.language.text import joined, tr, tr_plural
 from surto.result_data import ResultData
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 from surto.studies.forecast import caveats
 from surto.studies.forecast.bed_details import NOTABLE_RISK
-from surto.studies.forecast.bed_risk import LIKELY, BedRisk
+from surto.studies.forecast.bed_risk import BedRisk
 from surto.studies.forecast.counts import day_in_words
 from surto.studies.forecast.headlines import bed_headline, count_headline, latest_headline, period, rows_of_series
 from surto.studies.forecast.outlook import Outlook, day_of_row
@@ -33,16 +33,21 @@ def forecast_findings(result: ResultData) -> Findings:
     """The findings of `forecast`: its main series, and its most urgent kind of bed."""
     outlook = Outlook(result)
     rows = _main_series(outlook)
-    grave = [
-        *caveats.late_reports(outlook),
+    late = list(caveats.late_reports(outlook))
+    doubts = [
         *caveats.doubtful_fit(outlook),
+        *caveats.model_below_count(outlook),
         *caveats.unexplained_beds(outlook, is_understated=True),
         *caveats.unexplained_beds(outlook, is_understated=False),
         *caveats.poor_record(outlook),
     ]
+    grave = late + doubts[:1]
+    clauses = [caveat.clause for caveat in grave]
+    if not (outlook.names.has_model or late):
+        clauses.insert(0, tr("that assumes that any growth fades within a few weeks"))
     statements = [_series_statement(outlook, rows), *(_beds_statement(outlook, risk) for risk in outlook.risks[:1])]
     answer = [statement + "." for statement in statements[:-1]]
-    answer.append(caveats.with_clauses(statements[-1], grave[0].clause if grave else _fading_clause(outlook)))
+    answer.append(caveats.with_clauses(statements[-1], listed(clauses)))
     caveat = grave[0].sentence if grave else _lesser_caveat(outlook)
     return Findings(answer, caveat, _headlines(outlook, rows), _details(outlook))
 
@@ -113,6 +118,10 @@ def _beds_statement(outlook: Outlook, risk: BedRisk) -> str:
     if risk.probability is None:
         return tr("{kind}: {needed} would be enough up to {end}, nine times in ten", **fields)
     fields["capacity"] = number(risk.capacity)
+    if risk.is_over_capacity and risk.is_estimated:
+        return tr(
+            "{kind}: the capacity of {capacity} is probably exceeded already; plan for {needed} up to {end}", **fields
+        )
     if risk.is_over_capacity:
         return tr("{kind}: the capacity of {capacity} is already exceeded; plan for {needed} up to {end}", **fields)
     fields["risk"] = probability(risk.probability)
@@ -124,13 +133,6 @@ def _beds_statement(outlook: Outlook, risk: BedRisk) -> str:
         day=day_in_words(risk.day),
         **fields,
     )
-
-
-def _fading_clause(outlook: Outlook) -> str:
-    """The clause for beds that are cleared only because a forecast with no model lets growth fade, or ""."""
-    if outlook.names.has_model or not outlook.limited or (outlook.limited[0].probability or 0) >= LIKELY:
-        return ""
-    return tr("that assumes that any growth fades within a few weeks")
 
 
 def _lesser_caveat(outlook: Outlook) -> str:
@@ -192,7 +194,8 @@ def forecast_tables(result: ResultData) -> Iterator[AnswerTable]:
 
 def _is_doubtful(outlook: Outlook) -> bool:
     """Whether the beds' figures may be too low."""
-    return outlook.may_be_incomplete or bool(outlook.understated) or any(caveats.doubtful_fit(outlook))
+    doubts = [*caveats.doubtful_fit(outlook), *caveats.model_below_count(outlook)]
+    return outlook.may_be_incomplete or bool(outlook.understated or doubts)
 
 
 def _beds_table(outlook: Outlook) -> AnswerTable:

@@ -1,6 +1,6 @@
 """A model that is fitted to a forecast's past. This module imports the ODE engine, so checking must not import it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from surto.inference.calibration import misfit_warnings
 from surto.inference.noise import sample_observations
 from surto.inference.prediction import ObservationOperator, predict_or_nan
 from surto.inference.uncertainty import wald_intervals
-from surto.language.text import as_text, tr
+from surto.language.text import as_text, located, tr
 from surto.studies.calibrate.calibration import space_of
 from surto.studies.calibrate.ode_fitter import OdeFitter
 from surto.studies.core.observations import Observations
 from surto.studies.forecast.counts import PATHS
+
+# The model misses a series' latest values if they differ by this factor, and by more than Poisson noise.
+_MISSED_RATIO = 2
 
 
 class FittedModel:
@@ -82,14 +85,37 @@ class FittedModel:
         means = self.expected(self._observed.names, times)
         return sample_observations(self._estimate.noise.loss, means, scales, rng)
 
-    def warnings(self) -> dict[str, list[str]]:
-        """The warnings that `fit` would give, placed in `forecast`: those of the `estimates`, and those of `misfit`."""
+    def warnings(self, latest_rows: int) -> dict[str, list[str]]:
+        """The warnings that `fit` would give, placed in `forecast`: those of the `estimates`, and those of `misfit`.
+
+        It is also a misfit if the model is far from a series' last `latest_rows` values.
+        """
         estimate = self._estimate
         optimum = estimate.optimum
         names = [unknown.name for unknown in self._estimated]
         wald = wald_intervals(names, optimum.point, optimum.residuals, optimum.jacobian, space_of(self._estimated))
         misfit = misfit_warnings(estimate.noise, estimate.fitted, self._observed.names, len(names))
-        return {"estimates": _placed_in_forecast(wald.warnings), "misfit": _placed_in_forecast(misfit)}
+        missed = list(self._missed_latest(latest_rows))
+        return {"estimates": _placed_in_forecast(wald.warnings), "misfit": _placed_in_forecast(misfit) + missed}
+
+    def _missed_latest(self, rows: int) -> Iterator[str]:
+        """A wide noise can hide such a miss from the fit's own checks, but the forecast starts from it."""
+        observed = self._observed
+        for series, name in enumerate(observed.names):
+            own = np.flatnonzero(observed.series == series)
+            latest = own[np.argsort(observed.times[own])[-rows:]]
+            counted = observed.values[latest].sum()
+            fitted = self._estimate.fitted[latest].sum()
+            less, more = sorted([counted, fitted])
+            if more > _MISSED_RATIO * less and more - less > 3 * np.sqrt(more + 1):
+                problem = tr(
+                    "the latest values of {name} add up to {counted:,.0f}, but the model's to {fitted:,.0f},"
+                    " so the forecast starts far from the data; estimate more parameters, or change the model",
+                    name=name,
+                    counted=counted,
+                    fitted=fitted,
+                )
+                yield located("forecast", problem)
 
 
 def _placed_in_forecast(warnings: Sequence[str]) -> list[str]:

@@ -149,7 +149,7 @@ class ModelForecaster:
         if self._beds:
             times = (bed_days - self.origin) * self._day_length
             beds = fitted.expected(self._beds, np.repeat(times[:, None], len(self._beds), axis=1))
-        return ModelForecast(counts, fitted.draws, beds, fitted.warnings())
+        return ModelForecast(counts, fitted.draws, beds, fitted.warnings(latest_rows=7 // past.days))
 
     def occupancy(self, forecast: ModelForecast, data: Counts, rng: np.random.Generator) -> Floats:
         """Random beds in use around the expected ones, by path, day and kind.

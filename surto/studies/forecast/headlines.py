@@ -6,7 +6,7 @@ from surto.arrays import Table
 from surto.language.formats import number, probability
 from surto.language.text import joined, tr
 from surto.studies.core.findings import Headline
-from surto.studies.forecast.bed_details import NOTABLE_RISK, RISING
+from surto.studies.forecast.bed_details import NOTABLE_RISK
 from surto.studies.forecast.bed_risk import BedRisk
 from surto.studies.forecast.counts import day_in_words
 from surto.studies.forecast.outlook import Outlook, day_of_row
@@ -18,10 +18,10 @@ def rt_headline(outlook: Outlook) -> Headline:
     if "rt" not in outlook.figures:
         return Headline(label, tr("Unknown"), tr("no serial interval was given"))
     if outlook.figures["rt"] is None:
-        return Headline(label, tr("Unknown"), tr("too few recent cases"))
+        return Headline(label, tr("Unknown"), tr("too few recent cases, or gaps in the data"))
     rt = outlook.rt()
     is_in_doubt = outlook.may_be_incomplete or "admissions.rt" in outlook.figures
-    if is_in_doubt and outlook.figures["direction"] not in RISING:
+    if is_in_doubt and not outlook.is_rising:
         value: str = tr("Uncertain")
         detail = [tr("{rt} from reported cases", rt=rt["rt"])]
     else:
@@ -47,6 +47,8 @@ def count_headline(outlook: Outlook, rows: Table, row: int) -> Headline:
     """One row of one series' forecast or nowcast."""
     fields = outlook.range(rows, row)
     detail = [tr("90% range {low} to {high}", low=fields["low"], high=fields["high"])]
+    if outlook.is_rising:
+        detail.append(tr("if the growth fades"))
     if outlook.may_be_incomplete:
         detail.append(tr("higher if reports are late"))
     return Headline(_label(outlook, rows, row), fields["median"], joined("; ", detail))
@@ -92,9 +94,10 @@ def bed_headline(outlook: Outlook, risk: BedRisk, is_doubtful: bool) -> Headline
         return Headline(tr("{kind}: how many are needed", kind=kind), needed, detail)
     label = tr("{kind}: risk of running out", kind=kind)
     capacity = number(risk.capacity)
-    today = tr("{occupied} in use, {capacity} available", occupied=number(risk.occupied), capacity=capacity)
+    occupied = tr("an estimated {count}", count=number(risk.occupied)) if risk.is_estimated else number(risk.occupied)
+    today = tr("{occupied} in use, capacity {capacity}", occupied=occupied, capacity=capacity)
     if risk.is_over_capacity:
-        return Headline(label, tr("Already full"), today)
+        return Headline(label, tr("Probably full") if risk.is_estimated else tr("Already full"), today)
     if is_doubtful and risk.probability <= outlook.figures.get("risk", 0.1):
         detail = tr("{risk} on figures that may be too low", risk=probability(risk.probability))
         return Headline(label, tr("Uncertain"), detail)
@@ -102,7 +105,7 @@ def bed_headline(outlook: Outlook, risk: BedRisk, is_doubtful: bool) -> Headline
     detail = (
         today
         if outlook.has_projection
-        else tr("{needed} needed, {capacity} available", needed=needed, capacity=capacity)
+        else tr("{needed} needed, capacity {capacity}", needed=needed, capacity=capacity)
     )
     if risk.day and risk.probability >= NOTABLE_RISK:
         detail = tr("around {day}", day=day_in_words(risk.day)) + "; " + detail

@@ -15,6 +15,8 @@ from surto.studies.forecast.names import Names
 # A model's variable that reaches this is shown in whole numbers.
 _WHOLE_FROM = 10
 _NEARLY_ALL = 0.995
+# Not translated: these are the summary's.
+_RISING = ("growing", "probably growing")
 
 
 class Outlook:
@@ -34,6 +36,7 @@ class Outlook:
         self.awaits_reports: bool = self.figures.get("completeness", 1) < _NEARLY_ALL
         self.supposes_delay = "if_late.delay" in self.figures
         self.may_be_incomplete = may_be_incomplete(result)
+        self.is_rising = self.figures.get("direction") in _RISING
         self.has_projection = "persisting.over_any_capacity" in self.figures
 
     def day(self, key: str) -> Text:

@@ -59,7 +59,7 @@ def _growth_headline(outlook: Outlook) -> Headline:
     label = tr("Probability that it is growing")
     growing = outlook.figures["chance_above_1"]
     if growing is None:
-        return Headline(label, tr("Unknown"), tr("too few recent cases"))
+        return Headline(label, tr("Unknown"), tr("too few recent cases, or gaps in the data"))
     if outlook.figures["direction"] == "possibly late":  # Not translated: it is the summary's.
         return Headline(label, tr("Uncertain"), tr("{risk} on figures that may be too low", risk=probability(growing)))
     return Headline(label, probability(growing), tr("that is, that Rt is above 1"))

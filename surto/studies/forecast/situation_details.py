@@ -131,6 +131,8 @@ def _forecast(outlook: Outlook) -> Iterator[str]:
     table = outlook.tables["forecast"]
     if outlook.supposes_delay:
         yield tr("These figures take the counts as complete, and are too low if reports are late.")
+    if outlook.is_rising:
+        yield tr("These forecasts suppose that the growth fades within a few weeks, and are too low if it persists.")
     for row in sorted({0, len(table["t"]) - 1}):
         yield tr(
             "In the week from {day}, expect about {median} cases (90% range {low} to {high}).",

@@ -8,7 +8,8 @@ from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.studies.core.findings import Findings, Headline
 from surto.studies.forecast import caveats
-from surto.studies.forecast.bed_details import RISING, futures
+from surto.studies.forecast.bed_details import futures
+from surto.studies.forecast.bed_risk import BedRisk
 from surto.studies.forecast.counts import day_in_words
 from surto.studies.forecast.direction_words import direction_statement
 from surto.studies.forecast.headlines import bed_headline, count_headline, latest_headline, rt_headline
@@ -73,12 +74,7 @@ def _shortage(outlook: Outlook) -> str:
     figures = outlook.figures
     first = outlook.limited[0]
     if first.is_over_capacity:
-        return tr(
-            "The {kind} have already run out, with {occupied} needed today and {capacity} available",
-            kind=kind_in_sentence(first.name),
-            occupied=number(first.occupied),
-            capacity=number(first.capacity),
-        )
+        return _already_full(first)
     statement = tr(
         "{condition}, the probability that beds run out by {end} is {risk}",
         condition=_worse_future(outlook),
@@ -92,6 +88,17 @@ def _shortage(outlook: Outlook) -> str:
         return tr("{statement}, most likely around {day}", statement=statement, day=day)
     kind = kind_in_sentence(first.name)
     return tr("{statement}, starting with the {kind} around {day}", statement=statement, kind=kind, day=day)
+
+
+def _already_full(risk: BedRisk) -> str:
+    fields = {"kind": kind_in_sentence(risk.name), "occupied": number(risk.occupied), "capacity": number(risk.capacity)}
+    if risk.is_estimated:
+        return tr(
+            "The {kind} have probably run out already, with an estimated {occupied} needed today"
+            " for a capacity of {capacity}",
+            **fields,
+        )
+    return tr("The {kind} have already run out, with {occupied} needed today for a capacity of {capacity}", **fields)
 
 
 def _worse_future(outlook: Outlook) -> str:
@@ -150,9 +157,11 @@ def _reservations(outlook: Outlook) -> Iterator[str]:
     if unknown:
         yield tr("that leaves out the {kinds}", kinds=listed(unknown))
     records = [*caveats.poor_record(outlook), *caveats.untested(outlook), *caveats.untested_beds(outlook)]
-    for caveat in [*records[:1], *caveats.taken_as_complete(outlook)]:
+    for caveat in [*records[:1], *caveats.nowcast(outlook), *caveats.taken_as_complete(outlook)]:
         yield caveat.clause
-    if outlook.figures["direction"] in RISING:
+    if any(risk.is_estimated for risk in outlook.limited):
+        yield tr("today's use of beds is only estimated")
+    if outlook.is_rising:
         yield tr("cases are rising, so look again next week")
 
 
@@ -169,12 +178,12 @@ def _caveats(outlook: Outlook) -> Iterator[str]:
             cut=percent(figures["cut_to_stop_growth"]),
         )
     if outlook.kinds and not outlook.has_projection:
-        yield tr("With too few recent cases for an Rt, the beds are forecast only as if any growth fades.")
+        yield tr("With no recent Rt, the beds are forecast only as if any growth fades.")
     others = [
         *caveats.unexplained_beds(outlook, is_understated=False),
+        *caveats.nowcast(outlook),
         *caveats.poor_record(outlook),
         *caveats.untested(outlook),
-        *caveats.nowcast(outlook),
         *caveats.taken_as_complete(outlook),
         *caveats.untested_beds(outlook),
     ]

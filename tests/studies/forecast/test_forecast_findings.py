@@ -282,3 +282,83 @@ def test_results_without_the_newer_figures_are_still_drawn():
         stored = changed(result, {}, newer)
         assert len(charts(stored)) == len(charts(result))
         assert answer_tables(stored) == answer_tables(result)
+
+
+def test_a_capacity_is_not_called_available_and_an_estimate_is_not_called_a_count():
+    assert re.fullmatch(
+        r"an estimated \d+ in use, capacity 200", headlines(steady())["Ward beds: risk of running out"][1]
+    )
+    assert_says(said(steady()), "today's use of beds is only estimated")
+    assert "estimated today" in [trace.get("name") for trace in charts(steady())[0].traces]
+    counted = changed(steady(), {f"occupied.ward{end}": 27.0 for end in ("", ".q025", ".q975")})
+    findings = situation_findings(counted)
+    assert findings.headlines[-1].detail.in_language("pt") == "ocupados: 27; capacidade: 200"
+    assert "only estimated" not in findings.answer[1]
+
+
+def test_beds_that_were_not_counted_are_not_said_to_be_full_for_certain():
+    figures = {"capacity.ward": 26.0, "occupied.ward": 27.0, "over_any_capacity": 1.0}
+    findings = situation_findings(changed(steady(), figures))
+    assert_says(findings.answer[1], "have probably run out already")
+    assert findings.headlines[-1].value == "Probably full"
+    forecasted = surto.run(forecast([210] * 6, horizon=1, beds={"ward": WARD | {"capacity": 25}}))
+    assert_says(said(forecasted), "is probably exceeded already")
+
+
+def test_beds_that_are_cleared_on_a_nowcast_say_so():
+    late = {"completeness": 0.05, "reporting_delay.median": 19.0, "reporting_delay.q90": 68.0}
+    result = changed(steady(), late)
+    result.tables = result.tables | {"nowcast": result.tables["forecast"]}
+    findings = situation_findings(result)
+    assert_says(findings.answer[1], CLEARED, "many of the latest cases are estimated")
+    assert_says(findings.caveat, "Only about 5%")
+
+
+def test_counts_that_level_off_under_a_growing_epidemic_give_their_condition():
+    findings = situation_findings(rising())
+    assert_says(findings.details["Forecast"], "suppose that the growth fades")
+    result = run("situation", data(late_cases(days=56).final()), reporting_delay=0)
+    assert list(headlines(result).values())[-1][1].endswith("if the growth fades")
+
+
+@pytest.mark.parametrize("options", [{}, {"beds": {"ward": WARD | {"capacity": 5}}}], ids=["no beds", "short of beds"])
+def test_a_forecast_with_no_model_always_says_that_growth_fades(options):
+    assert_says(said(surto.run(forecast([210] * 6, horizon=1, **options))), "assumes that any growth fades")
+
+
+def test_late_reports_do_not_hide_a_poor_fit():
+    result = surto.run(forecast([210] * 6, horizon=1))
+    findings = forecast_findings(changed(result, {"suspected_delay": 3.0, "fit_warnings.misfit": 1.0}))
+    assert_says(findings.answer[-1], "late reports may have", "do not plan on these figures")
+
+
+def test_gaps_among_many_cases_are_not_blamed_on_too_few():
+    result = run("reproduction", data([200] * 28 + [None, 200]), reporting_delay=0)
+    assert headlines(result)["New cases from each case (Rt)"][1] == "too few recent cases, or gaps in the data"
+
+
+def modelled(weekly, **options):
+    study = forecast(weekly, estimate={"beta": {"min": 0.05, "max": 1}}, starts=2, **options)
+    del study["forecast"]["data"]["column"]
+    return surto.run(study | {"model": sir(990, 10)})
+
+
+@pytest.mark.slow
+def test_a_model_that_misses_the_latest_counts_does_not_clear_the_beds():
+    # The model's epidemic is over while these still grow, and they are too few to test for long stretches.
+    result = modelled([30, 40, 55, 70, 90, 120, 160, 210, 280], observe={"infection": "cases"}, beds={"I": 400})
+    assert_sound_findings(result)
+    assert_says(" ".join(result.warnings), "the latest values of infection add up to 280")
+    assert_says(said(result), "do not plan on these figures")
+    assert headlines(result)["I: risk of running out"][0] == "Uncertain"
+
+
+@pytest.mark.slow
+def test_a_model_with_fewer_beds_in_use_than_were_last_counted_says_so():
+    weekly = np.round(curve(solve(sir(990, 10, 0.2), 42, 0.5), "I")[6::14])
+    result = modelled(weekly, observe={"I": "cases"}, beds={"I": 900})
+    assert "understated" not in said(result)
+    lower = {"occupied.I.q025": 100.0, "occupied.I": 110.0, "occupied.I.q975": 120.0}
+    findings = forecast_findings(changed(result, lower))
+    assert_says(findings.answer[-1], "may be understated")
+    assert_says(findings.caveat, f"the last count was {weekly[-1]:.0f}, but the model has only 110")
