@@ -18,8 +18,8 @@ STUDENT_QUANTILE = 2.093
 
 # The number of random plans over all settings. Each needs its own copy of the network, so a large one gets fewer.
 _RANDOM_PLANS = 200
-_RANDOM_PLANS_IF_LARGE = 20
-_LARGE_EDGES = 10_000
+_FEWEST_PLANS = 20
+_MOST_COPIED_EDGES = 20_000_000
 _FEWEST_IN_A_SETTING = 4
 
 
@@ -29,16 +29,29 @@ def mean_and_error(averted: Floats) -> Floats:
     return np.column_stack([averted.mean(axis=1), error])
 
 
-def random_plans(graph: Graph, candidates: Ints, doses: int, settings: int, random: np.random.Generator) -> Ints:
-    """One setting's random plans, a row for each.
+def plan_count(graph: Graph, settings: int) -> int:
+    """The number of random plans in one setting."""
+    affordable = _MOST_COPIED_EDGES // max(1, len(graph.edges))
+    in_all = min(_RANDOM_PLANS, max(_FEWEST_PLANS, affordable))
+    return max(_FEWEST_IN_A_SETTING, in_all // settings)
 
-    They are dealt from shuffles of the candidates, so that each is tried about as often as any other.
+
+def random_plans(
+    candidates: Ints, gains: Floats, doses: int, count: int, random: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Random plans, a row for each, and the weights that make a mean over them that of a uniform choice.
+
+    In a large network few candidates matter, and uniform plans would mostly miss them. So each plan's first dose
+    leans to the candidates with high `gains`, which is importance sampling.
     """
-    in_all = _RANDOM_PLANS if len(graph.edges) < _LARGE_EDGES else _RANDOM_PLANS_IF_LARGE
-    count = max(_FEWEST_IN_A_SETTING, in_all // settings)
-    per_shuffle = len(candidates) // doses
-    shuffles = [random.permutation(candidates)[: per_shuffle * doses] for _ in range(0, count, per_shuffle)]
-    return np.concatenate(shuffles).reshape(-1, doses)[:count]
+    size = len(candidates)
+    leaning = gains + (gains.mean() or 1)
+    chances = leaning / leaning.sum()
+    evenly_spaced = (np.arange(count) + random.random()) / count
+    firsts = np.searchsorted(np.cumsum(chances)[:-1], evenly_spaced)
+    others = np.array([random.choice(size - 1, doses - 1, replace=False) for _ in firsts])
+    plans = np.column_stack([firsts, others + (others >= firsts[:, None])])
+    return candidates[plans], 1 / (size * chances[plans].mean(axis=1))
 
 
 def averted_by_plans(

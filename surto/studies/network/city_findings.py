@@ -102,8 +102,10 @@ class _Towns:
         cases = self.places["cases"][row]
         if cases < _FEWEST_CASES:
             return tr("there are almost no new infections in any town")
-        town = self.places["name"][row]
-        return tr("the hardest hit is {town}, with about {cases} new infections", town=town, cases=whole_count(cases))
+        values = {"town": self.places["name"][row], "cases": whole_count(cases)}
+        if self.is_one_run:
+            return tr("the hardest hit is {town}, with {cases} new infections", **values)
+        return tr("the hardest hit is {town}, with a mean of {cases} new infections", **values)
 
     def _arrivals(self) -> Text:
         first = self.notable.get("first_reached")

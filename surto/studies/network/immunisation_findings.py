@@ -177,7 +177,9 @@ def _baseline(result: ResultData, leader: Outcome) -> Text:
     """The cases with no doses, and the period in which they are counted."""
     if options_of(result).get("every_focus"):
         # A mean of percentages is not the percentage of the mean.
-        return tr("the mean over the possible first cases")
+        table = result.tables["averted"]
+        share = table["share_of_cases"][table["strategy"] == leader.key][0]
+        return tr("the mean of the percentages for each first case; {share} of all cases", share=percent(share))
     cases = _cases_without(result, leader)
     steps = options_of(result).get("steps")
     if steps:

@@ -29,6 +29,7 @@ from surto.studies.network.averted import (
     averted_by_plans,
     averted_results,
     mean_and_error,
+    plan_count,
     random_plans,
 )
 from surto.studies.network.drawing import drawing
@@ -43,8 +44,10 @@ if TYPE_CHECKING:
 Risks = dict[int, float]
 
 # The uses of random numbers, each with its own stream.
-_PLANNING, _EVALUATION, _REWIRING, _RANDOM_PLANS, _RANDOM_OUTBREAKS = range(5)
+_PLANNING, _EVALUATION, _REWIRING, _RANDOM_PLANS, _RANDOM_OUTBREAKS, _LEANING = range(6)
 _REWIRINGS = 20
+# The outbreaks that show which candidates the random plans should lean to.
+_LEANING_RUNS = 40
 # The columns of an evaluation. The first two are percentages.
 _REDUCTION, _STANDARD_ERROR, _CASES, _CASES_WITHOUT = range(4)
 
@@ -218,12 +221,16 @@ class Immunise:
 
     def _averted_at_random(self, graph: Graph, process: "OutbreakProcess", risks: Risks, setting: int) -> Floats:
         """The mean cases that as many random doses avert, and its standard error."""
+        from surto.networks.outbreaks import OutbreakSample
+
         barred = [] if process.cuts_edges else _certain_foci(risks)
         candidates = np.setdiff1d(np.arange(process.candidate_count(graph)), barred)
         random = np.random.default_rng([self.seed, setting, _RANDOM_PLANS])
-        plans = random_plans(graph, candidates, self.doses, self.settings, random)
+        sample = OutbreakSample.draw(risks, _LEANING_RUNS, [self.seed, setting, _LEANING])
+        gains = process.gains(graph, [], sample)[candidates]
+        plans, weights = random_plans(candidates, gains, self.doses, plan_count(graph, self.settings), random)
         averted = averted_by_plans(graph, process, plans, risks, self.runs, [self.seed, setting, _RANDOM_OUTBREAKS])
-        return mean_and_error(averted[None])
+        return mean_and_error((weights * averted)[None])
 
     def merge(self, parts: Iterable[ShardOutput], monitor: Monitor) -> ResultData:
         """Makes the tables of choices, effects and scores. The summary has the reductions as planned."""
@@ -237,6 +244,7 @@ class Immunise:
             summary[f"reduction.{name}.q025"] = reductions["q025"][row]
             summary[f"reduction.{name}.q975"] = reductions["q975"][row]
         at_random, averted = averted_results(self.strategies, np.concatenate([output["averted"] for output in outputs]))
+        averted["share_of_cases"] = averted["averted"] / reductions["cases_without"][0]
         summary |= at_random | {"runs": self.runs}
         tables = {"chosen": self._chosen_table(graph, chosen), "reductions": reductions, "averted": averted}
         tables |= drawing(graph, self.contacts.names)

@@ -48,6 +48,7 @@ def test_the_answer_says_which_towns_are_reached_and_when(run):
         said(result), "first to São Bento, on average on day 7", "hardest hit is São Bento", "Only travel is random"
     )
     assert_says(said(result, "pt"), "3 dos 4 municípios até o dia 140", "São Bento, em média no dia 7")
+    assert_says(said(result), f"with a mean of {result.tables['places']['cases'].max():,.0f} new infections")
     # All who have left S were infected in some town.
     infected = 5700 - 100 - result.summary["final.S"]
     assert result.summary["new_cases"] == pytest.approx(infected, rel=1e-5)

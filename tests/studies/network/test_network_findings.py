@@ -147,13 +147,27 @@ def test_a_result_of_an_earlier_release_still_draws():
     assert answer_tables(earlier) == answer_tables(result)
 
 
-def test_random_plans_try_every_candidate_as_often_and_never_twice_in_one():
-    class Small:
-        edges = ()
+def test_weighted_random_plans_hold_every_candidate_as_often_and_never_twice():
+    plans, weights = random_plans(np.arange(10), np.arange(10.0) ** 3, 3, 5000, np.random.default_rng(1))
+    assert all(len(set(plan)) == 3 for plan in plans.tolist())
+    shares = np.bincount(plans.ravel(), np.repeat(weights, 3)) / len(plans)
+    assert shares == pytest.approx(0.3, abs=0.03)
 
-    plans = random_plans(Small(), np.arange(10), 2, 1, np.random.default_rng(1))
-    assert np.bincount(plans.ravel()).tolist() == [40] * 10
-    assert np.all(plans[:, 0] != plans[:, 1])
+
+def test_the_random_baseline_finds_the_few_who_matter_in_a_large_network():
+    """Only the four people on the chain can avert anything: 4, 3, 2 and 1 cases."""
+    far = [[f"p{i}", f"p{i + 1}"] for i in range(10_000)]
+    result = immunise(CHAIN + far, contagion=1, runs=200, strategies=["degree"])
+    assert_near(result.summary, "averted_at_random", 10 / 10_005)
+    assert result.summary["averted_at_random.q025"] > 0
+
+
+def test_a_mean_of_percentages_is_shown_with_the_share_of_all_cases():
+    """In one step, a dose spares one of 2, 3, 3, 3 or 2 cases, by the first case."""
+    result = immunise(every_focus=True, foci=None, contagion=1, steps=1, runs=40)
+    value, detail = headlines(result)["Reduction in cases"]
+    assert value == "40%"
+    assert_says(detail, f"{5 / 13:.0%} of all cases")
 
 
 def test_a_description_agrees_with_networkx():
