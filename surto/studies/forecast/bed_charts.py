@@ -35,7 +35,7 @@ def bed_charts(result: ResultData) -> Iterator[Chart]:
             traces = _history(shown) + traces
             dates = dates_of(shown) + dates
         elif isinstance(occupied, float):
-            is_estimated = result.summary[f"occupied.{name}.q025"] < result.summary[f"occupied.{name}.q975"]
+            is_estimated = result.summary[f"occupied.{name}.q025"] != result.summary[f"occupied.{name}.q975"]
             legend = tr("estimated today") if is_estimated else tr("in use today")
             traces.append(points(legend, [_day_before(dates[0])], np.array([occupied])))
         capacity = result.summary.get(f"capacity.{name}")
