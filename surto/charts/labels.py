@@ -14,8 +14,6 @@ _NUMBERED = {
     "hour": tr_later("hour {number}"),
     "day": tr_later("day {number}"),
     "week": tr_later("week {number}"),
-    "month": tr_later("month {number}"),
-    "year": tr_later("year {number}"),
 }
 _UNITS = {"hour": tr("hours"), "day": tr("days"), "week": tr("weeks"), "month": tr("months"), "year": tr("years")}
 # A sentence gives an amount in these units as a bare number.
@@ -32,7 +30,6 @@ class Labels:
     def __init__(self, result: ResultData, built_in: dict[str, Label] | None = None) -> None:
         self._built_in = built_in or {}
         self._labels = self._built_in | read_labels(result.provenance.get("scenario", {}).get("model", {}))
-        self._summary = result.summary
 
     def _label_of(self, name: str) -> Label:
         return self._labels.get(name) or self._labels.get(split(name)[0]) or Label()
@@ -68,18 +65,16 @@ class Labels:
         unit = tr("share of the population") if self.unit(name) is OF_THE_POPULATION else self.unit(name)
         return self.label(name) + " (" + unit + ")"
 
-    def amount(self, name: str, value: Any) -> Text:
-        """A variable's value, rounded in keeping with its peak, so that a trace of a person reads "under 1"."""
-        peak = self._summary.get(f"peak.{name}")
-        return rounded(value, scale=peak if isinstance(peak, float) else None)
-
     def with_unit(self, name: str, amount: str) -> Text:
         """An amount that is already text, followed by the name's unit if it has one."""
         return as_text(amount) + " " + self.unit(name) if self.unit(name) not in _UNSPOKEN else as_text(amount)
 
 
 class Calendar:
-    """A result's times in words: dates if its scenario has a start date, and numbered days or weeks otherwise."""
+    """A result's times in words: dates if its scenario has a start date, and numbered days or weeks otherwise.
+
+    Months and years are too long to name a moment, so they are given as the time since the start.
+    """
 
     def __init__(self, result: ResultData) -> None:
         self.unit: str = result.provenance.get("unit", "day")
@@ -95,42 +90,76 @@ class Calendar:
         """The date and time of t, or None with no start date."""
         return self.start + timedelta(seconds=round(t * SECONDS[self.unit])) if self.start else None
 
+    @property
+    def _is_elapsed(self) -> bool:
+        return not self.start and self.unit not in _NUMBERED
+
+    def _is_the_start(self, t: Any) -> bool:
+        return bool(t == 0) and not self.start and self.unit not in ("hour", "day")
+
     def when(self, t: Any) -> Text:
-        """A time as "3 March 2026" or "day 12"."""
+        """A time as "3 March 2026", "day 12" or "2.5 years"."""
         if is_missing(t):
             return as_text(MISSING)
+        if self._is_the_start(t):
+            return tr("the start")
+        if self._is_elapsed:
+            return self.length(t)
         moment = self.moment(t)
         if moment is None or self.unit == "hour":
             return tr(_NUMBERED[self.unit], number=rounded(t))
         return calendar_day(moment.date())
 
     def on(self, t: Any) -> Text:
-        """A time with its preposition, as "on 3 March 2026", "on day 12" or "in week 3"."""
+        """A time with its preposition, as "on 3 March 2026", "on day 12", "in week 3" or "after 2.5 years"."""
+        if self._is_the_start(t):
+            return tr("at the start")
+        if self._is_elapsed:
+            return tr("after {length}", length=self.when(t))
         if self.unit == "hour":
             return tr_context("hour", "at {time}", time=self.when(t))
         if self.start:
             return tr_context("date", "on {time}", time=self.when(t))
         if self.unit == "day":
             return tr_context("numbered day", "on {time}", time=self.when(t))
-        if self.unit == "week":
-            return tr_context("numbered week", "in {time}", time=self.when(t))
-        return tr_context("numbered month or year", "in {time}", time=self.when(t))
+        return tr_context("numbered week", "in {time}", time=self.when(t))
 
     def by(self, t: Any) -> Text:
-        """The end of a period, as "by 3 March 2026" or "by day 12"."""
+        """The end of a period, as "by 3 March 2026", "by day 12" or "within 2.5 years"."""
+        if self._is_the_start(t):
+            return self.on(t)
+        if self._is_elapsed:
+            return tr("within {length}", length=self.when(t))
         if self.unit == "hour" or (self.unit == "week" and not self.start):
             return tr_context("numbered hour or week", "by {time}", time=self.when(t))
         if self.start:
             return tr_context("date", "by {time}", time=self.when(t))
-        return tr_context("numbered day, month or year", "by {time}", time=self.when(t))
+        return tr_context("numbered day", "by {time}", time=self.when(t))
 
     def since(self, t: Any) -> Text:
-        """The start of a period, as "from 3 March 2026" or "from day 12"."""
+        """The start of a period, as "from 3 March 2026", "from day 12" or "after 2.5 years"."""
+        if self._is_the_start(t):
+            return tr("from the start")
+        if self._is_elapsed:
+            return self.on(t)
         if self.unit == "hour" or (self.unit == "week" and not self.start):
             return tr_context("numbered hour or week", "from {time}", time=self.when(t))
         if self.start:
             return tr_context("date", "from {time}", time=self.when(t))
-        return tr_context("numbered day, month or year", "from {time}", time=self.when(t))
+        return tr_context("numbered day", "from {time}", time=self.when(t))
+
+    def period(self, start: float, end: float) -> Text:
+        """A stretch of time, as "from day 35 until day 154"."""
+        if self._is_the_start(start):
+            return tr("for {length} from the start", length=self.length(end))
+        if self._is_elapsed:
+            return tr("between {start} and {end} after the start", start=rounded(start), end=self.length(end))
+        ends = {"start": self.when(start), "end": self.when(end)}
+        if self.start and self.unit != "hour":
+            return tr_context("dates", "from {start} until {end}", **ends)
+        if self.unit == "day":
+            return tr_context("numbered days", "from {start} until {end}", **ends)
+        return tr_context("numbered hours or weeks", "from {start} until {end}", **ends)
 
     def length(self, time: Any) -> Text:
         """A length of time, such as "14 days"."""

@@ -12,6 +12,7 @@ from surto.result_data import ResultData
 
 # A curve whose peak is this many times lower than another's looks flat beside it.
 _FLAT_RATIO = 10
+_GROWTH = 1.2
 # Not translated: patterns for the units and names that users write, in either language.
 _BED_UNIT = re.compile(r"\b(beds?|leitos?)\b", re.IGNORECASE)
 _BED_NAME = re.compile(r"(.*_)?(beds?|leitos?|ward|enfermaria|icu|uti)", re.IGNORECASE)
@@ -48,6 +49,7 @@ class Roles:
 
     def __init__(self, result: ResultData, labels: Labels | None = None) -> None:
         self._labels = labels or Labels(result)
+        self._hosts = result.provenance.get("hosts", [])
         self.peaks = _peaks(result.tables.get("series", {}))
         known = result.provenance.get("variables", {})
         self.kinds: dict[str, str] = {name: known.get(name, "compartment") for name in self.peaks}
@@ -61,6 +63,7 @@ class Roles:
         self.deaths = next(filter(self._is_deaths, self.of_kind("compartment") + self.of_kind("flow")), "")
         self.small = self._small()
         self.outputs = [name for name in self.of_kind("output", "state") if name not in self.beds]
+        self._growing = _growing(result.tables.get("series", {}), self.peaks)
 
     def of_kind(self, *kinds: str) -> list[str]:
         """The variables of these kinds."""
@@ -69,8 +72,9 @@ class Roles:
     @property
     def leading(self) -> str:
         """The one variable to speak of: the prevalence or, with none, the first that a reader would look at."""
-        candidates = [self.prevalence, *self.infections, *self.beds, *self.outputs, *self.small, *self.peaks]
-        return next(filter(None, candidates), "")
+        candidates = [self.prevalence, *self.infections, *self.beds, *self.outputs, *self.small]
+        # The first compartment is usually the susceptible, who only dwindle.
+        return next(filter(None, [*candidates, *self._growing, *self.peaks]), "")
 
     @property
     def important(self) -> list[str]:
@@ -104,7 +108,8 @@ class Roles:
         return [name for name in candidates if _FLAT_RATIO * self.peaks[name] >= largest][-1]
 
     def _of_people(self, names: list[str]) -> list[str]:
-        return [name for name in names if counts_people(self._labels.unit(name))] or names
+        people = [name for name in names if counts_people(self._labels.unit(name))]
+        return people or [name for name in names if split(name)[0] in self._hosts] or names
 
     def _is_beds(self, name: str) -> bool:
         unit = self._labels.unit(name)
@@ -118,6 +123,15 @@ class Roles:
         largest = max((self.peaks[name] for name in compartments), default=0.0)
         others = [name for name in compartments if name not in (*self.infected, *self.beds)]
         return [name for name in others if 0 < _FLAT_RATIO * self.peaks[name] < largest]
+
+
+def _growing(series: Table, peaks: dict[str, float]) -> list[str]:
+    """The variables that rise well above their first value."""
+    if not series:
+        return []
+    # Of a name's rows, the last to be entered is the first in the table.
+    starts = dict(zip(series["variable"][::-1].tolist(), series["value"][::-1].tolist(), strict=True))
+    return [name for name, peak in peaks.items() if peak > _GROWTH * abs(starts[name])]
 
 
 def _peaks(series: Table) -> dict[str, float]:

@@ -1,18 +1,22 @@
 """A result's variables for a reader: their curves with those of the groups, and their amounts in words."""
 
-import re
 from typing import Any
 
 from surto.arrays import Table
 from surto.charts.labels import Labels
+from surto.charts.roles import counts_people
 from surto.charts.series import by_variable
 from surto.language.formats import is_missing, rounded
 from surto.language.text import Text
 from surto.model.groups import member
 from surto.result_data import ResultData
+from surto.scenario.labels import OF_THE_POPULATION
 
-# Not translated: a pattern for the units that users write, in either language.
-_WHOLE_UNIT = re.compile(r"people|patients|cases|beds|doses|pessoas|pacientes|casos|leitos", re.IGNORECASE)
+_WHOLE_UNITS = ("beds", "leitos", "doses")
+# The scale at which `rounded` gives whole numbers.
+WHOLE = 100.0
+# Shares of the population are rounded no more finely than this one.
+_LEAST_SHARE_SCALE = 1e-3
 
 
 def curves_by_name(result: ResultData, table: str = "series", prefix: str = "") -> dict[str, Table]:
@@ -24,11 +28,25 @@ def curves_by_name(result: ResultData, table: str = "series", prefix: str = "") 
     return curves
 
 
+def share_of_population(value: Any, scale: Any = None) -> Text:
+    """A share in per cent, with the decimals that `scale` would get. A small one keeps its digits, as in 0.045%."""
+    if is_missing(value):
+        return rounded(value)
+    size = max(_LEAST_SHARE_SCALE, 0.0 if is_missing(scale) else abs(scale))
+    return rounded(100 * value, scale=100 * size) + "%"
+
+
 def bare_amount(labels: Labels, name: str, value: Any, scale: Any = None) -> Text:
-    """A variable's value without its unit, with the decimals that `scale` would get. People and beds are whole."""
+    """A variable's value without its unit, with the decimals that `scale` would get.
+
+    People and beds are whole, and shares of the population are in per cent.
+    """
+    unit = labels.unit(name)
+    if unit == OF_THE_POPULATION:
+        return share_of_population(value, scale)
     size = 0.0 if is_missing(scale) else abs(scale)
-    if _WHOLE_UNIT.fullmatch(labels.unit(name)):
-        size = max(size, 100.0)
+    if counts_people(unit) or unit.lower() in _WHOLE_UNITS:
+        size = max(size, WHOLE)
     return rounded(value, scale=size)
 
 

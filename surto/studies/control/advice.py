@@ -52,7 +52,7 @@ def _instruction(reading: PolicyReading) -> Text:
     if "pulses" in reading.tables:
         return _pulses(reading)
     actions = reading.rows("actions")
-    period = reading.period(*_acting_times(reading))
+    period = reading.calendar.period(*_acting_times(reading))
     groups = _groups_reached(reading)
     if groups and len({split(action["control"])[0] for action in actions}) == 1:
         return _campaign(reading, period, groups)
@@ -132,7 +132,7 @@ def _pulses(reading: PolicyReading) -> Text:
     setting = tr("{control} at {level}", control=reading.name(control), level=reading.level(control, bounds["max"]))
     starts = sorted(reading.tables["pulses"]["start"])
     if len(starts) == 1:
-        period = reading.period(*_acting_times(reading))
+        period = reading.calendar.period(*_acting_times(reading))
         return tr("act in one pulse, {period}, with {setting}", period=period, setting=setting)
     values = {
         "count": len(starts),
@@ -140,7 +140,7 @@ def _pulses(reading: PolicyReading) -> Text:
         "setting": setting,
     }
     if len(starts) > _MAX_LISTED:
-        period = reading.period(*_acting_times(reading))
+        period = reading.calendar.period(*_acting_times(reading))
         return tr("act in {count} pulses of {length} each, {period}, with {setting}", period=period, **values)
     times = listed(reading.calendar.on(start) for start in starts)
     return tr("act in {count} pulses of {length} each, starting {times}, with {setting}", times=times, **values)

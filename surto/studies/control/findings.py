@@ -12,6 +12,7 @@ from surto.studies.control.charts import control_set_name
 from surto.studies.control.eradication_findings import eradication_findings
 from surto.studies.control.reading import LimitOutcome, PolicyReading
 from surto.studies.core.findings import AnswerTable, Findings, Headline
+from surto.studies.simulate.caveats import with_fit_caveat
 
 _MAX_HEADLINES = 4
 
@@ -19,8 +20,11 @@ _MAX_HEADLINES = 4
 def control_findings(result: ResultData) -> Findings:
     """The findings of an optimal policy, of pulses, or of eradication."""
     reading = PolicyReading(result)
-    if "eradicate" in reading.options:
-        return eradication_findings(reading)
+    findings = eradication_findings(reading) if "eradicate" in reading.options else _policy_findings(reading)
+    return with_fit_caveat(findings, result)
+
+
+def _policy_findings(reading: PolicyReading) -> Findings:
     caveat = main_caveat(reading)
     details: dict[str, str] = {}
     later = rebound(reading)
@@ -70,7 +74,7 @@ def _margin(reading: PolicyReading, limit: LimitOutcome) -> str:
         frequencies.append(tr("in {share} of {count:,.0f} runs with random variation", share=share, count=runs))
     if limit.share_of_draws is not None:
         share = percent(limit.share_of_draws)
-        frequencies.append(tr("under {share} of the parameter sets that fit the data", share=share))
+        frequencies.append(tr("with {share} of the parameter sets that fit the data", share=share))
     if not frequencies:
         return ", " + tr("which leaves no margin") if limit.is_tight else ""
     if limit.is_at_risk:
@@ -133,7 +137,9 @@ def _limit_headlines(reading: PolicyReading, limit: LimitOutcome) -> Iterator[He
     if limit.share_of_runs is None and limit.share_of_draws is None:
         yield Headline(tr("Limit"), cap, tr("no margin") if limit.is_tight else "")
     else:
-        yield Headline(tr("Risk of exceeding the limit"), percent(limit.risk), tr("the limit is {cap}", cap=cap))
+        # A sample in which the limit is never exceeded does not show that the risk is nil.
+        risk = percent(limit.risk) if limit.risk else tr("Not seen in the tests")
+        yield Headline(tr("Risk of exceeding the limit"), risk, tr("the limit is {cap}", cap=cap))
 
 
 def _frontier_paragraph(reading: PolicyReading) -> str:

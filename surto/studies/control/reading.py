@@ -8,7 +8,7 @@ from surto.charts.labels import Calendar, Labels
 from surto.charts.roles import Roles
 from surto.charts.variables import amount, bare_amount
 from surto.language.formats import percent, rounded
-from surto.language.text import Text, tr, tr_context
+from surto.language.text import Text, tr
 from surto.model.groups import split
 from surto.result_data import ResultData, plain_cells
 
@@ -136,16 +136,6 @@ class PolicyReading:
         """A control's level with its unit."""
         shown = self.bare_level(control, level)
         return shown if self.is_share(control) else self.labels.with_unit(control, shown)
-
-    def period(self, start: float, end: float) -> Text:
-        """A stretch of time, as "from day 35 until day 154"."""
-        ends = {"start": self.calendar.when(start), "end": self.calendar.when(end)}
-        unit = self.calendar.unit
-        if self.calendar.start and unit != "hour":
-            return tr_context("dates", "from {start} until {end}", **ends)
-        if unit in ("hour", "week"):
-            return tr_context("numbered hours or weeks", "from {start} until {end}", **ends)
-        return tr_context("numbered days, months or years", "from {start} until {end}", **ends)
 
     @property
     def has_burden(self) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 
 from surto.charts.labels import Calendar, Labels
 from surto.charts.roles import counts_beds, counts_people
-from surto.language.formats import percent, rounded
+from surto.charts.variables import WHOLE, share_of_population
+from surto.language.formats import listed, rounded
 from surto.language.text import Text, tr, tr_plural
 from surto.result_data import ResultData
 from surto.scenario.labels import OF_THE_POPULATION
@@ -14,8 +15,7 @@ from surto.studies.simulate.infections import NEW_INFECTIONS
 
 # A smaller population is taken to be in shares or in other units, where fractions have a meaning.
 _SMALLEST_HEADCOUNT = 10
-# The scales at which `rounded` gives whole numbers and tenths.
-_WHOLE = 100
+# The scale at which `rounded` gives tenths.
 _TENTHS = 10
 
 
@@ -23,11 +23,20 @@ class Amounts:
     """Writes a result's figures as whole people, as percentages if its population is 1, or as plain numbers.
 
     A figure is named as in the summary, such as `peak.I` or `new_infections`.
+
+    Attributes:
+        are_infections_countable: Whether the figure `new_infections` is free of those of vectors.
+        hosts_infections: The flows that it counts, if it leaves out vectors, and otherwise "".
     """
 
     def __init__(self, result: ResultData, labels: Labels | None = None) -> None:
         self.labels = labels or Labels(result)
         self.calendar = Calendar(result)
+        self._summary: dict[str, Any] = result.summary
+        self.are_infections_countable: bool = result.provenance.get("infections_are_countable", True)
+        self.hosts_infections = (
+            listed(result.provenance["counted_infections"]) if result.provenance.get("hosts") else ""
+        )
         self._kinds = result.provenance.get("variables", {})
         self.times = np.unique(result.tables["series"]["t"])
         # Only the ODE engine, which allows fractions, records its population.
@@ -40,11 +49,11 @@ class Amounts:
         kind, _, name = figure.partition(".")
         if kind == "peak_time":
             return rounded(value, scale=min(self.times[-1], _TENTHS))
-        if self._is_whole and self._is_headcount(name) and not self._is_share(name):
-            return rounded(value, scale=_WHOLE)
+        peak = self._summary.get(f"peak.{name}")
         if self._is_share(name):
-            return percent(value, decimals=1)
-        return self.labels.amount(name, value)
+            return share_of_population(value, peak)
+        is_whole = self._is_whole and self._is_headcount(name)
+        return rounded(value, scale=WHOLE if is_whole else peak)
 
     def with_unit(self, figure: str, value: Any) -> Text:
         """A figure's value with its unit, if it has one that suits."""
@@ -56,7 +65,9 @@ class Amounts:
             return tr("{number} per person", number=shown) if self._is_in_shares else shown
         # Units are in the plural.
         has_unit = shown not in ("1", "under 1") and (self._is_whole or not counts_people(self.labels.unit(name)))
-        if has_unit:
+        if self._is_share(name):
+            shown += " " + OF_THE_POPULATION
+        elif has_unit:
             shown = self.labels.with_unit(name, shown)
         if kind != "total" and self._kinds.get(name) == "flow" and len(self.times) > 1:
             return tr("{amount} in {length}", amount=shown, length=self.calendar.length(self.times[1] - self.times[0]))
@@ -75,7 +86,7 @@ class Amounts:
         """A figure's name for a headline, a row or an axis."""
         kind, _, name = figure.partition(".")
         if figure == NEW_INFECTIONS:
-            return tr("New infections")
+            return tr("New infections") + (" (" + self.hosts_infections + ")" if self.hosts_infections else "")
         label = self.labels.label(name)
         if kind == "peak":
             return tr("{name}, at the peak", name=label)
@@ -101,8 +112,8 @@ class Amounts:
 
     def _is_share(self, name: str) -> bool:
         unit = self.labels.unit(name)
-        is_of_everyone = unit == OF_THE_POPULATION or (self._is_in_shares and (not unit or counts_people(unit)))
-        return is_of_everyone and self._kinds.get(name) == "compartment"
+        holds_people = self._kinds.get(name.partition("[")[0]) == "compartment" and (not unit or counts_people(unit))
+        return unit == OF_THE_POPULATION or (self._is_in_shares and holds_people)
 
     def _is_headcount(self, name: str) -> bool:
         if not name or self._kinds.get(name.partition("[")[0]) in ("compartment", "flow"):

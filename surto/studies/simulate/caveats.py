@@ -8,6 +8,7 @@ from surto.charts.series import by_variable
 from surto.language.formats import listed
 from surto.language.text import Text, as_text, tr
 from surto.result_data import ResultData
+from surto.studies.calibrate.assessment import rests_on_poor_fit
 from surto.studies.core.findings import Findings
 from surto.studies.simulate.course import Course
 
@@ -23,9 +24,26 @@ _LEAST_COVERED = 0.8
 
 def distrusted(findings: Findings, caveat: str) -> Findings:
     """The findings with an answer that says that it cannot be trusted, and a caveat that says why."""
-    first, *others = findings.answer
-    return replace(
-        findings, answer=[tr("Not reliable: {sentence}", sentence=_continued(first)), *others], caveat=caveat
+    return _overruled(findings, tr("Not reliable: {sentence}", sentence=continued(findings.answer[0])), caveat)
+
+
+def _overruled(findings: Findings, opening: str, caveat: str) -> Findings:
+    """The findings with another first sentence and a graver caveat. Their own caveat is kept among the details."""
+    details = findings.details | {tr("Another caveat"): findings.caveat}
+    return Findings([opening, *findings.answer[1:]], caveat, findings.headlines, details)
+
+
+def with_fit_caveat(findings: Findings, result: ResultData) -> Findings:
+    """The findings as they stand, unless they start from a fit that is poor, doubtful or untested."""
+    if rests_on_poor_fit(result):
+        return distrusted(findings, tr("These figures are built on a fit that does not match its data."))
+    return _doubting_the_fit(findings) if _has_warning(result, "fit.", "fit:") else findings
+
+
+def _doubting_the_fit(findings: Findings) -> Findings:
+    opening = tr("Check the fit's warnings first: {sentence}", sentence=continued(findings.answer[0]))
+    return _overruled(
+        findings, opening, tr("The fit behind these figures has a warning, so read it before using them.")
     )
 
 
@@ -34,14 +52,11 @@ def with_numerical_caveat(findings: Findings, result: ResultData) -> Findings:
     bias = result.summary.get("dt_bias", 0.0)
     if not isinstance(bias, float) or bias > _GRAVE_BIAS:
         return distrusted(findings, _biased_step())
-    # Not translated: the start of a warning's English.
-    if _has_warning(result, "fit: the model fits the data poorly"):
-        return distrusted(findings, tr("These figures are built on a fit that does not match its data."))
-    if _has_warning(result, "from_fit", "fit.", "fit:"):
-        first, *others = findings.answer
-        answer = [tr("Check the fit's warnings first: {sentence}", sentence=_continued(first)), *others]
-        caveat = tr("The fit behind these figures has a warning, so read it before using them.")
-        return replace(findings, answer=answer, caveat=caveat)
+    checked = with_fit_caveat(findings, result)
+    if checked is not findings:
+        return checked
+    if _has_warning(result, "from_fit"):
+        return _doubting_the_fit(findings)
     # Not translated: the start of a warning's English.
     if _has_warning(result, "time.step: the output is too coarse"):
         caveat = tr("The outputs are too far apart to catch a peak, so it is higher than shown; shorten time.step.")
@@ -51,7 +66,7 @@ def with_numerical_caveat(findings: Findings, result: ResultData) -> Findings:
     return findings
 
 
-def _continued(sentence: str) -> Text:
+def continued(sentence: str) -> Text:
     """A sentence as it reads after a colon. None of these starts with a user's name."""
     return as_text(sentence).map(lambda words: words[:1].lower() + words[1:])
 
@@ -89,9 +104,25 @@ def missed_data(result: ResultData, course: Course) -> Text | None:
     return tr("The model is far from the data on {names}; fit it before planning on it.", names=listed(missed))
 
 
-def what_is_counted(result: ResultData) -> dict[str, str]:
-    """A paragraph that names the flows in the count of new infections, if there are several."""
+def what_is_counted(result: ResultData, is_counted: bool) -> dict[str, str]:
+    """A paragraph on what the count of new infections holds, unless that is plain, or on how to get a count."""
     sources = result.provenance.get("counted_infections", [])
-    if len(sources) < 2:
+    topic = tr("What is counted")
+    if not result.provenance.get("infected"):
+        return {
+            topic: tr("No flow is marked as an infection. To count infections, give one “by” or “infection: true”.")
+        }
+    if not sources:
         return {}
-    return {tr("What is counted"): tr("New infections are summed over {names}.", names=listed(sources))}
+    names = listed(sources)
+    if not is_counted:
+        advice = tr("To have new infections counted, give each flow of infection its own name, as in name: infection.")
+        return {topic: advice}
+    if result.provenance.get("hosts"):
+        paragraph = tr(
+            "New infections are those of {names} alone, and the others are taken to be of vectors. To choose who"
+            " counts, give their flows the unit people under labels.",
+            names=names,
+        )
+        return {topic: paragraph}
+    return {topic: tr("New infections are summed over {names}.", names=names)} if len(sources) > 1 else {}

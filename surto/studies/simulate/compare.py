@@ -132,7 +132,7 @@ class Compare:
 
     def _outcomes(self, statistics: dict[str, Floats]) -> Outcomes:
         """The outcomes' statistics. They have no new infections unless every run counts them."""
-        are_counted = all(run.study.infections.sources for run in self.runs)
+        are_counted = all(run.study.infections.is_countable for run in self.runs)
         names = self._outcome_names if are_counted else self._outcome_names[:-1]
         blocks = {key: cells.reshape(-1, len(self._outcome_names)) for key, cells in statistics.items()}
         own = {key: cells[: len(self.runs)] for key, cells in blocks.items()}

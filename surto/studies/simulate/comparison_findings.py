@@ -9,7 +9,7 @@ from surto.language.formats import listed, number
 from surto.language.text import Text, tr, tr_context
 from surto.result_data import ResultData
 from surto.studies.core.findings import AnswerTable, Findings, Headline
-from surto.studies.simulate.caveats import FEW_RUNS, what_is_counted, with_numerical_caveat
+from surto.studies.simulate.caveats import FEW_RUNS, continued, what_is_counted, with_numerical_caveat
 from surto.studies.simulate.contrasts import VERDICTS, Contrasts, bracketed, quoted
 from surto.studies.simulate.differences import Difference
 from surto.studies.simulate.engine_findings import engine_findings
@@ -29,11 +29,15 @@ def comparison_findings(result: ResultData) -> Findings:
         answer = [tr("One random run of each policy cannot tell its effect from chance.")]
     else:
         answer = [_first_sentence(contrasts, first, focus)]
+        if _unfinished(result, contrasts, focus):
+            on = contrasts.amounts.calendar.on(contrasts.amounts.times[-1])
+            answer = [tr("Counting only until the runs end {on}: {sentence}", on=on, sentence=continued(answer[0]))]
         if others:
             clauses = listed(map(contrasts.clause, others[:_MAX_CLAUSES]))
             answer.append(tr("With {run}, {clauses}.", run=quoted(focus.run), clauses=clauses))
     caveat = _caveat(result, contrasts, focus)
-    findings = Findings(list(answer), caveat, _headlines(contrasts, focus), what_is_counted(result))
+    details = what_is_counted(result, NEW_INFECTIONS in contrasts.figures)
+    findings = Findings(list(answer), caveat, _headlines(contrasts, focus), details)
     return with_numerical_caveat(findings, result)
 
 
@@ -45,6 +49,11 @@ def _focus(contrasts: Contrasts) -> Difference:
             if clear:
                 return max(clear, key=lambda row: abs(row.difference))
     return min(contrasts.of_figure(contrasts.figures[0]), key=lambda row: np.nan_to_num(row.difference))
+
+
+def _unfinished(result: ResultData, contrasts: Contrasts, focus: Difference) -> list[str]:
+    """Those of the two runs in the answer that end with the infection still circulating."""
+    return [run for run in (focus.run, contrasts.first) if run in result.provenance["unfinished_runs"]]
 
 
 def _rivals(contrasts: Contrasts, focus: Difference) -> list[str]:
@@ -109,10 +118,11 @@ def _caveat(result: ResultData, contrasts: Contrasts, focus: Difference) -> Text
         return tr("There is only one replicate, and so no interval; raise replicates.")
     if len(set(result.provenance["engines"])) > 1:
         return tr("The runs also use different engines, so part of a difference may not come from the policy.")
-    unfinished = [run for run in (focus.run, contrasts.first) if run in result.provenance["unfinished_runs"]]
+    unfinished = _unfinished(result, contrasts, focus)
     if unfinished:
         return tr(
-            "The infection is still circulating at the end of {runs}, so a longer run could change the differences.",
+            "The infection is still circulating at the end of {runs}, so a longer run could change the differences:"
+            " cases that seem averted may only be delayed.",
             runs=listed(map(quoted, unfinished)),
         )
     if contrasts.is_random and replicates < FEW_RUNS:

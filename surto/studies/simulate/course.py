@@ -19,6 +19,11 @@ from surto.studies.simulate.amounts import Amounts
 LEVEL = 0.03
 # A curve that ends above this share of its peak is not over.
 _UNFINISHED = 0.05
+# A curve rises again if it ends at this many times its lowest point since the peak. To stand out from numerical
+# error or from chance, the rise must also be the first share of the peak or, in random runs, the second.
+_REGROWTH = 1.2
+_LEAST_RISE = 1e-4
+_LEAST_RANDOM_RISE = 0.05
 
 
 class Course:
@@ -37,6 +42,7 @@ class Course:
         self.end = float(self.amounts.times[-1])
         self.has_ranges = "q025" in result.tables["series"] and result.summary.get("replicates") != 1
         self.is_conditional = self.has_ranges and "large_outbreaks" in result.tables
+        self._replicates = result.summary.get("replicates")
         self._series = result.tables.get("large_outbreak_series", result.tables["series"])
         self._figures: dict[str, Any] = dict(result.summary)
         if self.is_conditional:
@@ -91,8 +97,27 @@ class Course:
         values = self.curve(name)["value"]
         return bool(values[-1] > _UNFINISHED * np.nan_to_num(values).max())
 
+    def is_rising_again(self, name: str) -> bool:
+        """Whether a variable has fallen from its peak, and is climbing at the end. One random run cannot show that."""
+        if self._replicates == 1 or self.shape(name) not in ("peaked", "falling"):
+            return False
+        values = np.nan_to_num(self.curve(name)["value"])
+        after_peak = values[values.argmax() :]
+        climb = after_peak[after_peak.argmin() :]
+        least = values.max() * (_LEAST_RANDOM_RISE if self._replicates else _LEAST_RISE)
+        has_grown = climb[-1] > max(_REGROWTH * climb[0], climb[0] + least)
+        # A curve that has come back to a steady level is no longer climbing.
+        recent = climb[-max(2, len(climb) // 5) :]
+        return bool(has_grown and recent[-1] - recent[0] > LEVEL * np.ptp(climb))
+
     def clause(self, name: str) -> Text:
         """What a variable does, as a clause that starts in lower case."""
+        clause = self._shape_clause(name)
+        return (
+            tr("{clause}, but it is rising again at the end", clause=clause) if self.is_rising_again(name) else clause
+        )
+
+    def _shape_clause(self, name: str) -> Text:
         shape = self.shape(name)
         label = self.labels.named(name)
         peak = self.amount(f"peak.{name}")

@@ -8,9 +8,10 @@ from surto.language.formats import capitalised, listed, number, percent
 from surto.language.text import Text, joined, tr, tr_plural
 from surto.result_data import ResultData
 from surto.studies.core.findings import Findings, Headline
-from surto.studies.simulate.caveats import FEW_RUNS, TOLERATED_BIAS, what_is_counted
+from surto.studies.simulate.caveats import FEW_RUNS, TOLERATED_BIAS, what_is_counted, with_fit_caveat
 from surto.studies.simulate.contrasts import VERDICTS, Contrasts, bracketed, quoted
 from surto.studies.simulate.differences import TOLERANCE, Difference
+from surto.studies.simulate.infections import NEW_INFECTIONS
 
 _BEST_FIRST = ("agrees", "unclear", "differs")
 
@@ -27,7 +28,8 @@ def engine_findings(result: ResultData, contrasts: Contrasts) -> Findings:
     if len(headlines) < 4:
         headlines.append(Headline(tr("Replicates"), number(result.summary["replicates"])))
     caveat = _caveat(result.summary, contrasts, list(verdicts.values()))
-    return Findings(list(answer), caveat, headlines, what_is_counted(result))
+    details = what_is_counted(result, NEW_INFECTIONS in contrasts.figures)
+    return with_fit_caveat(Findings(list(answer), caveat, headlines, details), result)
 
 
 def _gravity(row: Difference) -> tuple[int, float]:

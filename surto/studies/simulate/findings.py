@@ -29,7 +29,7 @@ def simulation_findings(result: ResultData) -> Findings:
     caveat = _caveat(result, course)
     figures = _headline_figures(course)
     if course.has_ranges and "large_outbreak" in result.summary:
-        headlines = [_probability_headline(result.summary), *course.headlines(figures, 3)]
+        headlines = [_probability_headline(result.summary, course), *course.headlines(figures, 3)]
         findings = Findings(_ensemble_answer(result.summary, course), caveat, headlines, details)
     else:
         findings = Findings(_answer(result.summary, course), caveat, course.headlines(figures), details)
@@ -39,7 +39,7 @@ def simulation_findings(result: ResultData) -> Findings:
 
 def _infections(course: Course) -> str:
     """The figure that counts new infections, or "" if there is none."""
-    figures = [NEW_INFECTIONS]
+    figures = [NEW_INFECTIONS] if course.amounts.are_infections_countable else []
     if len(course.roles.infections) == 1:
         figures.append(f"total.{course.roles.infections[0]}")
     return next((figure for figure in figures if course.value(figure) is not None), "")
@@ -57,6 +57,9 @@ def _outcome(course: Course) -> Text:
         return clause
     amount = course.amount(figure)
     by = course.calendar.by(course.end)
+    if course.amounts.hosts_infections:
+        values = {"names": course.amounts.hosts_infections, "amount": amount, "by": by, "clause": clause}
+        return tr("new infections ({names}) total {amount} {by}, and {clause}", **values)
     return tr("new infections total {amount} {by}, and {clause}", amount=amount, by=by, clause=clause)
 
 
@@ -89,14 +92,17 @@ def _bed_sentence(course: Course) -> Text:
 
 def _ensemble_answer(summary: dict[str, Any], course: Course) -> list[str]:
     chance = _probability_clause(summary)
-    undecided = 1 - summary["large_outbreak"] - summary["early_die_out"]
-    if undecided > _UNDECIDED:
+    if _is_undecided(summary):
         first = tr("{chance}, but it may grow, since some smaller outbreaks are still going at the end.", chance=chance)
     else:
         first = chance + "."
     if course.is_conditional:
         return [first, tr("In a large outbreak, {outcome}.", outcome=_outcome(course))]
     return [first, tr("In a typical run, {outcome}.", outcome=_outcome(course))]
+
+
+def _is_undecided(summary: dict[str, Any]) -> bool:
+    return bool(1 - summary["large_outbreak"] - summary["early_die_out"] > _UNDECIDED)
 
 
 def _probability_clause(summary: dict[str, Any]) -> Text:
@@ -134,7 +140,10 @@ def _probability(summary: dict[str, Any]) -> Text:
     return probability(share)
 
 
-def _probability_headline(summary: dict[str, Any]) -> Headline:
+def _probability_headline(summary: dict[str, Any], course: Course) -> Headline:
+    if _is_undecided(summary):
+        label = tr("Probability of a large outbreak {by}", by=course.calendar.by(course.end))
+        return Headline(label, _probability(summary), tr("it may be far higher in a longer run"))
     detail = tr("large means {size} infections or more", size=number(summary["outbreak_size"]))
     return Headline(tr("Probability of a large outbreak"), _probability(summary), detail)
 
@@ -162,6 +171,8 @@ def _caveat(result: ResultData, course: Course) -> Text:
         return tr("Another random run could be very different; raise replicates to see the range.")
     if any(course.shape(name) == "rising" for name in (roles.leading, *roles.beds)):
         return tr("The run ends while a curve is still rising, so its peak is yet to come; extend time.end.")
+    if any(map(course.is_rising_again, (roles.leading, *roles.beds))):
+        return tr("The run ends while a curve is rising again, so a higher peak may follow; extend time.end.")
     runs = summary["large_outbreak.runs"] if course.is_conditional else summary.get("replicates", FEW_RUNS)
     if runs < FEW_RUNS:
         return tr("The ranges rest on too few runs ({runs}), and are probably too narrow.", runs=number(runs))
@@ -186,7 +197,9 @@ def _details(result: ResultData, course: Course) -> dict[str, str]:
     for kind, topic in (("group", tr("Peak in each group")), ("region", tr("Peak in each region"))):
         if f"{kind}_series" in result.tables:
             details |= _by_member(course, topic, list(dict.fromkeys(result.tables[f"{kind}_series"][kind])))
-    return details | (what_is_counted(result) if _infections(course) == NEW_INFECTIONS else {})
+    # The solutions of a fit's draws have no count, even if their flows have names.
+    is_counted = bool(_infections(course)) or "draws" in result.summary
+    return details | what_is_counted(result, is_counted)
 
 
 def _by_member(course: Course, topic: str, members: list[str]) -> dict[str, str]:

@@ -37,7 +37,9 @@ class Simulation:
         self.warnings = context.warnings
         self.labels = _labels_of(scenario.model)
         self.infections = InfectionCount(self.model, self.labels)
-        self.description = context.description() | {"counted_infections": self.infections.sources}
+        self.description = context.description()
+        self.description |= {"counted_infections": self.infections.sources, "hosts": self.infections.hosts}
+        self.description["infections_are_countable"] = self.infections.is_countable
 
         self.variables = self._reported_variables(options)
         self.roots = [self.model.reported[name] for name in self.variables]

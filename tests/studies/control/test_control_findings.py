@@ -214,7 +214,7 @@ def test_the_answer_says_how_many_draws_of_a_fit_exceed_the_limit():
     study = {"controls": {"u": {"max": 1}}, "burden": 0, "limits": {"X": 23}, "starts": 1, "hold": 5}
     scenario = {"model": described, "time": {"end": 10}, "control": study}
     result = explained(with_draws(scenario, "r", 5, [4] * 14 + [6] * 6))
-    assert "still exceeded under 30% of the parameter sets that fit the data" in said(result)
+    assert "still exceeded with 30% of the parameter sets that fit the data" in said(result)
 
 
 def eradication(beta=1.8, mu=1e-3, **options):
