@@ -138,5 +138,6 @@ def test_a_running_jobs_film_has_labels_a_unit_and_dates():
     assert film["state_labels"] == ["S", "Colonizados"]
     assert (film["unit"], film["dates"]) == ("week", ["2026-03-01", "2026-03-08"])
     assert "poster" not in film
+    assert film["chart_layout"]["xaxis"]["title"]["text"] == "Tempo, em semanas"
     automaton = surto.load({"time": {"end": 2}, "automaton": {"size": [2, 2], "mobile_sir": {"beta": 1}}})
     assert live_film(automaton, frames, "pt")["state_labels"] == ["Suscetíveis", "Infecciosos"]

@@ -154,19 +154,9 @@ async function watchFrames(root, id) {
       traces = emptyTraces(film);
     }
     traces = extendTraces(traces, film);
-    drawChart(chart, {
-      data: traces.filter((trace) => trace.y.some(Boolean)),
-      layout: { margin: { t: 20, r: 20, b: 40, l: 60 }, xaxis: { title: { text: timeTitle(film.unit) } } },
-    });
+    drawChart(chart, { data: traces.filter((trace) => trace.y.some(Boolean)), layout: film.chart_layout });
     return false;
   });
-}
-
-/** The title of a time axis, such as "Time (days)". */
-function timeTitle(unit) {
-  const amounts = new Intl.NumberFormat(document.documentElement.lang, { style: "unit", unit, unitDisplay: "long" });
-  const units = amounts.formatToParts(2).find((part) => part.type === "unit").value;
-  return `${t("Time")} (${units})`;
 }
 
 /** A Plotly trace for each state. Plotly reads some HTML in names, so they are escaped. */
