@@ -2,6 +2,7 @@ name: Influenza in a boarding school, fitted
 description: >-
   763 boys, with one case on 21 January 1978. The counts of boys in bed are those published in the British Medical
   Journal that year.
+seed: 1
 model:
   compartments: {S: 762, I: 1, R: 0}
   parameters: {beta: 1, gamma: 0.3}

@@ -34,10 +34,10 @@ def comparison(results: Sequence[ResultData], language: str) -> dict[str, Any]:
         if all(key in result.summary for result in results) and not STATISTIC.search(key):
             figures.append([key, *(figure_with_ranges(key, result.summary) for result in results)])
     charts = list(_overlays(results, names))[:_MAX_CHARTS]
-    answers = [opening(in_language(result, language))["answer"] for result in results]
+    openings = [opening(in_language(result, language)) for result in results]
     shown = {
         "names": names,
-        "answers": answers,
+        "answers": [f"{each['answer']} {each['caveat']}".strip() for each in openings],
         "differences": [[tr("setting"), *names], *differences[:_MAX_ROWS]],
         "more_differences": max(0, len(differences) - _MAX_ROWS),
         "figures": figures,

@@ -23,7 +23,9 @@ window.surtoFit = (figure, { width, height }) => {
   const SYMBOL_PIXELS = 50;
 
   const plotHeight = figure.layout.height ?? height ?? (width < NARROW_PIXELS ? 320 : 400);
-  const layout = { ...figure.layout, width, height: plotHeight };
+  // With gaps between its groups, the legend of a short chart scrolls, and hides its last entries.
+  const legend = { tracegroupgap: 0, ...figure.layout.legend };
+  const layout = { ...figure.layout, width, height: plotHeight, legend };
   const named = figure.data.filter((trace) => trace.name && trace.showlegend !== false && trace.type !== "heatmap");
   const hasLegend = layout.showlegend ?? named.length > 1;
   if (width >= NARROW_PIXELS || !hasLegend) {
@@ -47,7 +49,6 @@ window.surtoFit = (figure, { width, height }) => {
       y: 0,
       yanchor: "bottom",
       maxheight: legendHeight + 2 * LEGEND_ROW_PIXELS,
-      tracegroupgap: 0,
     },
   };
 };

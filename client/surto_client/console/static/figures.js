@@ -20,8 +20,6 @@ export async function drawChart(element, figure) {
   if (element.isConnected) {
     // Plotly writes the ranges that it chose into a layout, and they would not suit another width.
     const copy = { data: figure.data, layout: structuredClone(figure.layout) };
-    // With gaps between its groups, the legend of a short chart scrolls, and hides its last entries.
-    copy.layout.legend = { tracegroupgap: 0, ...copy.layout.legend };
     const config = { displaylogo: false, showSendToCloud: false, locale: language };
     plotly.react(element, copy.data, window.surtoFit(copy, { width: element.clientWidth }), config);
   }
