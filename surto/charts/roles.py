@@ -74,7 +74,8 @@ class Roles:
         """The one variable to speak of: the prevalence or, with none, the first that a reader would look at."""
         candidates = [self.prevalence, *self.infections, *self.beds, *self.outputs, *self.small]
         # The first compartment is usually the susceptible, who only dwindle.
-        return next(filter(None, [*candidates, *self._growing, *self.peaks]), "")
+        candidates += [*self._growing, *filter(self._labels.has_label, self.peaks), *self.peaks]
+        return next(filter(None, candidates), "")
 
     @property
     def important(self) -> list[str]:

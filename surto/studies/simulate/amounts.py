@@ -50,7 +50,7 @@ class Amounts:
         if kind == "peak_time":
             return rounded(value, scale=min(self.times[-1], _TENTHS))
         peak = self._summary.get(f"peak.{name}")
-        if self._is_share(name):
+        if self.is_share(name):
             return share_of_population(value, peak)
         is_whole = self._is_whole and self._is_headcount(name)
         return rounded(value, scale=WHOLE if is_whole else peak)
@@ -65,7 +65,7 @@ class Amounts:
             return tr("{number} per person", number=shown) if self._is_in_shares else shown
         # Units are in the plural.
         has_unit = shown not in ("1", "under 1") and (self._is_whole or not counts_people(self.labels.unit(name)))
-        if self._is_share(name):
+        if self.is_share(name):
             shown += " " + OF_THE_POPULATION
         elif has_unit:
             shown = self.labels.with_unit(name, shown)
@@ -110,7 +110,8 @@ class Amounts:
             return tr("the total of {name}", name=label)
         return tr("the final value of {name}", name=label)
 
-    def _is_share(self, name: str) -> bool:
+    def is_share(self, name: str) -> bool:
+        """Whether a variable is a share of the population."""
         unit = self.labels.unit(name)
         holds_people = self._kinds.get(name.partition("[")[0]) == "compartment" and (not unit or counts_people(unit))
         return unit == OF_THE_POPULATION or (self._is_in_shares and holds_people)

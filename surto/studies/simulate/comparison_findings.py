@@ -8,6 +8,7 @@ import numpy as np
 from surto.language.formats import listed, number
 from surto.language.text import Text, tr, tr_context
 from surto.result_data import ResultData
+from surto.scenario.labels import OF_THE_POPULATION
 from surto.studies.core.findings import AnswerTable, Findings, Headline
 from surto.studies.simulate.caveats import FEW_RUNS, continued, what_is_counted, with_numerical_caveat
 from surto.studies.simulate.contrasts import VERDICTS, Contrasts, bracketed, quoted
@@ -164,7 +165,11 @@ def _headline(contrasts: Contrasts, row: Difference) -> Headline:
     detail = _interval(contrasts, contrasts.signed_range(row))
     if row.verdict == "unclear":
         return Headline(label, VERDICTS["unclear"], detail)
-    return Headline(label, contrasts.signed(row.figure, row.difference), detail or contrasts.relative(row))
+    change = contrasts.signed(row.figure, row.difference)
+    # A bare percentage would be read as a relative change.
+    if contrasts.amounts.is_share(row.figure.partition(".")[2]) and not row.figure.startswith("peak_time."):
+        change += " " + OF_THE_POPULATION
+    return Headline(label, change, detail or contrasts.relative(row))
 
 
 def _headlines(contrasts: Contrasts, focus: Difference) -> list[Headline]:

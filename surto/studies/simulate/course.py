@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from surto.arrays import Table
+from surto.arrays import Floats, Table
 from surto.charts.labels import Labels
 from surto.charts.roles import Roles
 from surto.charts.series import rows_of
@@ -17,6 +17,8 @@ from surto.studies.simulate.amounts import Amounts
 
 # A curve has levelled off if its last fifth moves by less than this share of its whole range.
 LEVEL = 0.03
+# The mean of random runs wobbles about its level, by up to this share of its range.
+_WOBBLE = 0.1
 # A curve that ends above this share of its peak is not over.
 _UNFINISHED = 0.05
 # A curve rises again if it ends at this many times its lowest point since the peak. To stand out from numerical
@@ -90,7 +92,9 @@ class Course:
         last_fifth = values[-max(2, len(values) // 5) :]
         if values.max() - last_fifth.min() <= LEVEL * whole_range:
             return "level"
-        return "rising" if values.argmax() == len(values) - 1 else "peaked"
+        if values.argmax() == len(values) - 1:
+            return "rising"
+        return "level" if self._replicates and _wobbles_at_its_top(values) else "peaked"
 
     def is_unfinished(self, name: str) -> bool:
         """Whether a variable is still well above zero at the end."""
@@ -114,7 +118,9 @@ class Course:
         """What a variable does, as a clause that starts in lower case."""
         clause = self._shape_clause(name)
         return (
-            tr("{clause}, but it is rising again at the end", clause=clause) if self.is_rising_again(name) else clause
+            tr("{clause}, but the curve is rising again at the end", clause=clause)
+            if self.is_rising_again(name)
+            else clause
         )
 
     def _shape_clause(self, name: str) -> Text:
@@ -164,3 +170,12 @@ class Course:
         chosen = list(by_label.values())[:count]
         length = Headline(tr("Length of the run"), self.calendar.length(self.end))
         return chosen if len(chosen) >= 3 else [*chosen, length]
+
+
+def _wobbles_at_its_top(values: Floats) -> bool:
+    """Whether a curve ends close to its highest value, with no trend over its last two fifths."""
+    fifth = max(1, len(values) // 5)
+    last = values[-fifth:].mean()
+    before = values[-2 * fifth : -fifth].mean()
+    whole_range = np.ptp(values)
+    return bool(abs(last - before) <= LEVEL * whole_range and values.max() - last <= _WOBBLE * whole_range)

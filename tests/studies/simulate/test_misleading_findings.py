@@ -67,8 +67,7 @@ def test_a_short_run_does_not_rule_out_a_large_outbreak():
 
 @pytest.mark.parametrize(("end", "is_cut_short"), [(40, True), (600, False)])
 def test_infections_that_are_only_delayed_are_not_plainly_averted(end, is_cut_short):
-    runs = [{"name": "nothing"}, {"name": "masks", "model": {"parameters": {"beta": 0.15}}}]
-    result = surto.run({"model": sir(), "time": {"end": end}, "compare": {"runs": runs}})
+    result = halved(sir(), end)
     assert said(result).startswith(f"Counting only until the runs end on day {end}: compared") == is_cut_short
     assert_sound_findings(result)
 
@@ -124,3 +123,30 @@ def test_years_are_told_as_the_time_since_the_start():
         ("for 0.25 years from the start", "durante 0,25 anos a partir do início"),
         ("between 1 and 2 years after the start", "entre 1 e 2 anos após o início"),
     ]
+
+
+def halved(described, end=600):
+    runs = [{"name": "nothing"}, {"name": "masks", "model": {"parameters": {"beta": 0.15}}}]
+    return surto.run({"model": described, "time": {"end": end}, "compare": {"runs": runs}})
+
+
+def test_a_change_in_a_share_is_not_read_as_a_relative_one():
+    value, relative = headlines(halved(sir(s=0.99, i=0.01)))["I, at the peak: change with “masks”"]
+    assert value.endswith("% of the population")
+    assert relative.endswith("%")
+
+
+@pytest.mark.slow
+def test_a_comparison_with_no_marked_infection_leads_with_what_has_a_label():
+    described = model("""{compartments: {U: 28, C: 2}, parameters: {beta: 0.3}, labels: {C: Colonised},
+        flows: [{from: U, to: C, rate: beta*C/30}, {from: C, to: U, rate: 0.1}]}""")
+    assert "lowers the final value of Colonised (C) by 10" in said(halved(described))
+
+
+@pytest.mark.slow
+def test_the_wobble_of_a_mean_at_its_equilibrium_is_no_peak():
+    described = """{compartments: {S: 25, I: 5},
+        flows: [{from: S, to: I, rate: 0.3, by: I}, {from: I, to: S, rate: 0.1}]}"""
+    result = solve(described, 365, engine="gillespie", replicates=100)
+    assert "the curve of I levels off at" in said(result)
+    assert "Time of the peak" not in headlines(result)
