@@ -8,6 +8,7 @@ import numpy as np
 from surto.arrays import Table
 from surto.charts.labels import Calendar, Labels
 from surto.charts.series import by_variable, rows_of
+from surto.charts.variables import bare_amount
 from surto.language.formats import is_missing, listed, number, percent, rounded, span
 from surto.language.text import Text, tr
 from surto.result_data import ResultData
@@ -108,7 +109,10 @@ def _leader_sentence(figure: str, ranked: Table, labels: Labels) -> Text:
 def _amount(result: ResultData, figure: str, value: Any) -> Text:
     """A figure's value, rounded in keeping with the top of its range."""
     highest: Any = result.summary[f"q975.{figure}"]
-    return rounded(value, scale=highest)
+    kind, _, variable = figure.partition(".")
+    if kind == "peak_time":
+        return rounded(value, scale=highest)
+    return bare_amount(Labels(result), variable, value, highest)
 
 
 def _with_unit(result: ResultData, figure: str, amount: Text, labels: Labels) -> Text:
