@@ -206,4 +206,4 @@ def test_pfuzzy_says_when_the_rules_barely_apply():
 def test_only_the_built_in_rule_bases_have_translated_labels():
     result = explained(EXAMPLES / "pfuzzy-sir.yaml")
     assert_says(said(result, "pt"), "a curva de Infecciosos atinge o pico", "regras embutidas")
-    assert headlines(result)["Infectious, at the peak"][0] == f"{result.summary['peak.I']:.3f}"
+    assert headlines(result)["Infectious, at the peak"][0] == f"{result.summary['peak.I']:.1%}"
