@@ -7,6 +7,7 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.labels import Labels
+from surto.charts.rows import by_variable
 from surto.model.groups import split
 from surto.result_data import ResultData
 
@@ -138,9 +139,7 @@ def _growing(series: Table, peaks: dict[str, float]) -> list[str]:
 def _peaks(series: Table) -> dict[str, float]:
     if not series:
         return {}
-    names = series["variable"].tolist()
-    positions = {name: position for position, name in enumerate(dict.fromkeys(names))}
-    peaks = np.zeros(len(positions))
-    magnitudes = np.nan_to_num(np.abs(series["value"]), posinf=0.0)
-    np.maximum.at(peaks, np.array([positions[name] for name in names], int), magnitudes)
-    return dict(zip(positions, peaks.tolist(), strict=True))
+    peaks = {}
+    for name, rows in by_variable(series).items():
+        peaks[name] = float(np.nan_to_num(np.abs(rows["value"]), posinf=0.0).max())
+    return peaks

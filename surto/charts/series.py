@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from surto.arrays import Array, Table
+from surto.arrays import Table
 from surto.charts.film import line_colours
 from surto.charts.labels import Labels
 from surto.charts.plotting import Chart, TimeAxis, Trace, band, cells, label, line, points, thinned
 from surto.charts.roles import Roles
+from surto.charts.rows import by_variable, rows_of
 from surto.language.formats import capitalised, listed
 from surto.language.text import joined, tr
 from surto.result_data import ResultData
@@ -26,19 +27,6 @@ def curve_charts(result: ResultData, labels: Labels | None = None) -> Iterator[C
     """The charts of a result's curves: overall, and then by group or region if it has any."""
     yield from series_charts(result, labels)
     yield from group_charts(result, labels)
-
-
-def rows_of(table: Table, keep: Array) -> Table:
-    """The rows of a table that an index or a mask picks."""
-    return {name: column[keep] for name, column in table.items()}
-
-
-def by_variable(table: Table, column: str = "variable") -> dict[Any, Table]:
-    """A table's rows for each value of a column, in order of first appearance."""
-    rows: dict[Any, list[int]] = {}
-    for row, name in enumerate(table[column].tolist()):
-        rows.setdefault(name, []).append(row)
-    return {name: rows_of(table, np.array(found)) for name, found in rows.items()}
 
 
 def thinned_rows(rows: Table) -> Table:

@@ -5,7 +5,7 @@ from typing import Any
 from surto.arrays import Table
 from surto.charts.labels import Labels
 from surto.charts.roles import counts_people
-from surto.charts.series import by_variable
+from surto.charts.rows import by_variable
 from surto.language.formats import is_missing, rounded
 from surto.language.text import Text
 from surto.model.groups import member

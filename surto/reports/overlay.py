@@ -7,7 +7,8 @@ from typing import Any
 from surto.arrays import Table
 from surto.charts.labels import Calendar, Labels
 from surto.charts.plotting import DASHES, Chart, TimeAxis
-from surto.charts.series import by_variable, line_with_band, rows_of, thinned_rows
+from surto.charts.rows import by_variable, rows_of
+from surto.charts.series import line_with_band, thinned_rows
 from surto.language.text import tr
 from surto.reports.digest import STATISTIC, figure_with_ranges
 from surto.reports.localise import localised

@@ -4,13 +4,17 @@ import csv
 import json
 import re
 
+import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import surto
 from support.findings import headlines, said
 from support.scenarios import assert_says, refusal
 from surto.charts.labels import Calendar, Labels
+from surto.charts.rows import by_variable
 from surto.language.text import tr, translated
 from surto.reports.view import view
 from surto.result_words import store_words
@@ -182,3 +186,10 @@ def test_a_sweeps_table_shows_no_traces_of_people():
     assert 0 < sweep.tables["sweep"]["final.I"].max() < 0.01
     header, *rows = view(sweep, "en")["tables"]["sweep"]
     assert rows[0][header.index("final.I")] == "under 1"
+
+
+@given(st.lists(st.sampled_from("abc"), max_size=9) | st.integers(1, 9).map(lambda rows: list("abcabcabc"[:rows])))
+def test_a_tables_rows_are_grouped_by_variable_whatever_their_order(names):
+    table = {"variable": np.array(names, object), "row": np.arange(len(names))}
+    found = [(name, rows["row"].tolist()) for name, rows in by_variable(table).items()]
+    assert found == [(name, [i for i, each in enumerate(names) if each == name]) for name in dict.fromkeys(names)]

@@ -9,7 +9,8 @@ import numpy as np
 from surto.arrays import Table
 from surto.charts.labels import Labels
 from surto.charts.plotting import Chart, Trace, cells, colour, label, line, points
-from surto.charts.series import by_variable, surface
+from surto.charts.rows import by_variable
+from surto.charts.series import surface
 from surto.language.formats import is_missing
 from surto.language.text import tr
 from surto.result_data import ResultData

@@ -7,7 +7,7 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.labels import Calendar, Labels
-from surto.charts.series import by_variable, rows_of
+from surto.charts.rows import by_variable, rows_of
 from surto.charts.variables import bare_amount
 from surto.language.formats import is_missing, listed, number, percent, rounded, span
 from surto.language.text import Text, tr

@@ -7,7 +7,8 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.plotting import Chart, TimeAxis, Trace, band, cells, colour, label, line, points
-from surto.charts.series import by_variable, curve_charts, rows_of, thinned_rows
+from surto.charts.rows import by_variable, rows_of
+from surto.charts.series import curve_charts, thinned_rows
 from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.studies.calibrate.naming import FitLabels, stem_of

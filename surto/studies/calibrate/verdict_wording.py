@@ -1,6 +1,6 @@
 """A fit's verdict and its checks, in words."""
 
-from surto.charts.series import rows_of
+from surto.charts.rows import rows_of
 from surto.inference.verdict import CHECKS, DOUBTFUL, FAILED, PASSED
 from surto.language.formats import listed, percent, rounded
 from surto.language.text import Text, tr, tr_context

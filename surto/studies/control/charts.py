@@ -8,7 +8,8 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.plotting import Chart, TimeAxis, Trace, cells, colour, label, line, points
-from surto.charts.series import by_variable, curve_charts, thinned_rows
+from surto.charts.rows import by_variable
+from surto.charts.series import curve_charts, thinned_rows
 from surto.charts.variables import curves_by_name
 from surto.language.text import Text, tr
 from surto.model.parser import names_in

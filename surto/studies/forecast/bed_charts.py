@@ -6,7 +6,7 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.plotting import Chart, Trace, band, line, points
-from surto.charts.series import by_variable
+from surto.charts.rows import by_variable
 from surto.language.text import tr
 from surto.result_data import ResultData
 from surto.studies.forecast.bed_details import futures

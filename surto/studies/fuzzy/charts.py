@@ -7,7 +7,8 @@ import numpy as np
 
 from surto.arrays import Table
 from surto.charts.plotting import Chart, TimeAxis, Trace, band, cells, label, line, points
-from surto.charts.series import by_variable, curve_charts, group_charts
+from surto.charts.rows import by_variable
+from surto.charts.series import curve_charts, group_charts
 from surto.charts.variables import curves_by_name
 from surto.language.formats import rounded
 from surto.language.text import joined, tr

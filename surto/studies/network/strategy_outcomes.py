@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from surto.charts.series import by_variable
+from surto.charts.rows import by_variable
 from surto.language.formats import percent, rounded
 from surto.language.text import Text, tr
 from surto.result_data import ResultData

@@ -7,7 +7,7 @@ import numpy as np
 
 from surto.charts.labels import Labels
 from surto.charts.plotting import Chart, TimeAxis, band, cells, colour, line, points
-from surto.charts.series import by_variable, rows_of
+from surto.charts.rows import by_variable, rows_of
 from surto.language.text import tr
 from surto.result_data import ResultData
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from surto.charts.series import by_variable
+from surto.charts.rows import by_variable
 from surto.language.formats import listed
 from surto.language.text import Text, as_text, tr
 from surto.result_data import ResultData

@@ -11,7 +11,8 @@ from surto.arrays import Table
 from surto.charts.labels import Labels
 from surto.charts.plotting import Chart, TimeAxis, Trace, cells, colour, label, line
 from surto.charts.roles import Roles
-from surto.charts.series import by_variable, line_with_band, rows_of, thinned_rows
+from surto.charts.rows import by_variable, rows_of
+from surto.charts.series import line_with_band, thinned_rows
 from surto.language.text import Text, as_text, tr
 from surto.result_data import ResultData
 from surto.studies.simulate.comparison_findings import interval_note

@@ -8,7 +8,7 @@ import numpy as np
 from surto.arrays import Floats, Table
 from surto.charts.labels import Labels
 from surto.charts.roles import Roles
-from surto.charts.series import rows_of
+from surto.charts.rows import by_variable
 from surto.language.formats import is_missing, span
 from surto.language.text import Text, tr
 from surto.result_data import ResultData
@@ -45,7 +45,7 @@ class Course:
         self.has_ranges = "q025" in result.tables["series"] and result.summary.get("replicates") != 1
         self.is_conditional = self.has_ranges and "large_outbreaks" in result.tables
         self._replicates = result.summary.get("replicates")
-        self._series = result.tables.get("large_outbreak_series", result.tables["series"])
+        self._curves = by_variable(result.tables.get("large_outbreak_series", result.tables["series"]))
         self._figures: dict[str, Any] = dict(result.summary)
         if self.is_conditional:
             table = result.tables["large_outbreaks"]
@@ -65,7 +65,7 @@ class Course:
 
     def curve(self, name: str) -> Table:
         """A variable's rows."""
-        return rows_of(self._series, self._series["variable"] == name)
+        return self._curves[name]
 
     def range(self, figure: str) -> str:
         """A figure's 95% range in words, or "" if it has none."""

@@ -8,7 +8,8 @@ import numpy as np
 from surto.arrays import Table
 from surto.charts.plotting import Chart, TimeAxis, line, thinned
 from surto.charts.roles import Roles
-from surto.charts.series import by_variable, surface
+from surto.charts.rows import by_variable
+from surto.charts.series import surface
 from surto.language.text import joined, tr
 from surto.result_data import ResultData
 from surto.studies.simulate.amounts import Amounts
