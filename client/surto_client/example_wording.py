@@ -4,12 +4,14 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import yaml
 
 from surto.language.catalogue import ENGLISH
 from surto.language.text import looked_up
 from surto.scenario.labels import without_stage
+from surto_client.examples import bundled_scenarios
 
 _LINE_WIDTH = 120
 # Text that YAML reads as it is written, even between braces.
@@ -29,6 +31,32 @@ def translated_scenario(text: str, language: str) -> str:
             text = before + _as_yaml(translation, node, before) + text[node.end_mark.index :]
     name_line, _, rest = text.partition("\n")
     return f"{name_line}\nlanguage: {language}\n{rest}"
+
+
+def wording_overrides(written: Any, language: str) -> dict[str, Any]:
+    """The overrides that translate a copy of a bundled scenario, which is known by its name.
+
+    Only the name, the description and the labels that still read as they came are translated. Any that the user has
+    changed or added are their own words.
+    """
+    if language == ENGLISH or not isinstance(written, dict):
+        return {}
+    bundled = next((each for each in bundled_scenarios().values() if each.title == written.get("name")), None)
+    if bundled is None:
+        return {}
+    own = _words_by_path(written)
+    original = _words_by_path(yaml.safe_load(bundled.text))
+    translation = _words_by_path(yaml.safe_load(translated_scenario(bundled.text, language)))
+    return {path: translation[path] for path, words in original.items() if own.get(path) == words}
+
+
+def _words_by_path(scenario: dict[str, Any]) -> dict[str, Any]:
+    words = {key: scenario[key] for key in ("name", "description") if key in scenario}
+    model = scenario.get("model")
+    labels = model.get("labels") if isinstance(model, dict) else None
+    if isinstance(labels, dict):
+        words |= {f"model.labels.{name}": label for name, label in labels.items()}
+    return words
 
 
 def _wording(root: yaml.Node | None) -> Iterator[yaml.ScalarNode]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from surto.clock import SECONDS
 from surto.language.formats import MISSING, calendar_day, duration, is_missing, rounded
-from surto.language.text import Text, as_text, tr, tr_context, tr_later
+from surto.language.text import Text, as_text, tr, tr_context, tr_later, translated
 from surto.model.groups import split
 from surto.result_data import ResultData
 from surto.scenario.labels import OF_THE_POPULATION, Label, read_labels
@@ -17,7 +17,7 @@ _NUMBERED = {
 }
 _UNITS = {"hour": tr("hours"), "day": tr("days"), "week": tr("weeks"), "month": tr("months"), "year": tr("years")}
 # A sentence gives an amount in these units as a bare number.
-_UNSPOKEN = ("", "fraction", "ratio")
+_UNSPOKEN = ("", "fraction", "ratio", "fração", "razão")
 
 
 class Labels:
@@ -59,11 +59,18 @@ class Labels:
         return self._label_of(name).unit
 
     def axis(self, name: str) -> Text:
-        """The title of an axis: the label, and the unit if there is one."""
+        """The title of an axis: the label, and the unit unless the label has it, as "Ward beds" does."""
         if not self.unit(name):
             return self.label(name)
         unit = tr("share of the population") if self.unit(name) is OF_THE_POPULATION else self.unit(name)
-        return self.label(name) + " (" + unit + ")"
+        label = self.label(name)
+
+        def render(language: str) -> str:
+            words = label.in_language(language)
+            local_unit = translated(unit, language)
+            return words if local_unit.casefold() in words.casefold().split() else f"{words} ({local_unit})"
+
+        return Text(render)
 
     def with_unit(self, name: str, amount: str) -> Text:
         """An amount that is already text, followed by the name's unit if it has one."""

@@ -10,7 +10,7 @@ from surto.language.formats import is_missing, rounded
 from surto.language.text import Text
 from surto.model.groups import member
 from surto.result_data import ResultData
-from surto.scenario.labels import OF_THE_POPULATION
+from surto.scenario.labels import is_share_of_population
 
 _WHOLE_UNITS = ("beds", "leitos", "doses")
 # The scale at which `rounded` gives whole numbers.
@@ -42,7 +42,7 @@ def bare_amount(labels: Labels, name: str, value: Any, scale: Any = None) -> Tex
     People and beds are whole, and shares of the population are in per cent.
     """
     unit = labels.unit(name)
-    if unit == OF_THE_POPULATION:
+    if is_share_of_population(unit):
         return share_of_population(value, scale)
     size = 0.0 if is_missing(scale) else abs(scale)
     if counts_people(unit) or unit.lower() in _WHOLE_UNITS:

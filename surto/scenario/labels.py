@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from surto.language.text import Text, looked_up, tr
+from surto.language.text import Text, in_all_languages, looked_up, tr
 from surto.scenario.encode import to_plain
 from surto.scenario.presets import load_preset
 
@@ -20,6 +20,11 @@ class Label:
 
     text: str = ""
     unit: str = ""
+
+
+def is_share_of_population(unit: str) -> bool:
+    """Whether a unit is "of the population", in whichever language it was written."""
+    return unit in in_all_languages(OF_THE_POPULATION).values()
 
 
 def read_labels(model: Mapping[str, Any]) -> dict[str, Label]:

@@ -178,7 +178,7 @@ def test_a_result_opens_with_its_answer_in_the_pages_language(page, client, stac
     page.goto(f"{stack.console}/#/job/{job.id}")
     page.get_by_label("Language").select_option("pt")
     expect(page.locator(".answer")).to_have_text(answer)
-    expect(page.locator(".caveat")).to_have_text(caveat)
+    expect(page.locator(".caveat")).to_contain_text(caveat)
     expect(page.locator(".headlines .value")).to_have_text(list(result.tables["headlines"]["value"]))
     expect(page.locator(".chart .trace").first).to_be_attached()
 

@@ -235,3 +235,12 @@ def test_a_scenario_can_come_through_a_pipe(flags, words):
     arguments = [sys.executable, "-m", "surto_client", "run", "/dev/stdin", "--json", *flags]
     done = subprocess.run(arguments, input=text, capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["tables"]["findings"]["topic"][0] == words
+
+
+def test_an_english_example_that_is_run_in_portuguese_keeps_only_the_users_own_words(command):
+    command("init sir")
+    file = Path("sir.yaml")
+    file.write_text(file.read_text().replace("label: Recovered", "label: Deaths"))
+    written = json.loads(command("run sir.yaml --language pt --json").out)["provenance"]["scenario"]
+    assert written["model"]["labels"]["I"] == {"label": "Infecciosos", "unit": "pessoas"}
+    assert written["model"]["labels"]["R"] == {"label": "Deaths", "unit": "people"}

@@ -8,12 +8,14 @@ from datetime import date
 
 import pypdf
 import pytest
+import yaml
 
 import surto
 from support.findings import assert_sound_findings, headlines
 from support.scenarios import EXAMPLES
 from surto.reports.view import view
 from surto.studies.core.registry import STUDIES
+from surto_client.examples import bundled_scenarios
 
 pytestmark = pytest.mark.slow
 
@@ -97,3 +99,12 @@ def test_on_paper_the_first_page_has_the_answer_and_no_heading_leaves_its_chart(
     assert [words for words in [*opening, "end0x"] if squeezed(words) not in pages[0]] == []
     if study == "situation":
         assert squeezed(shown["findings"][0][1]) in pages[1]
+
+
+@pytest.mark.parametrize("example", ["zadeh-sir", "rules-in-a-model", "ward-capacity", "carriage", "dengue"])
+def test_an_example_written_in_portuguese_gives_the_same_headline_numbers(example):
+    def numbers(language):
+        written = yaml.safe_load(bundled_scenarios()[example].in_language(language))
+        return [re.findall(r"[\d.,%]+", value) for value, _ in headlines(surto.run(written), "pt").values()]
+
+    assert numbers("pt") == numbers("en")

@@ -54,6 +54,11 @@ def test_every_name_of_a_preset_has_a_label_and_a_unit_in_both_languages(name):
         assert translated(label.unit, "pt") != label.unit
 
 
+def test_an_axis_does_not_repeat_a_unit_that_its_label_has():
+    axis = Labels(with_model({"preset": "seir_hospital"})).axis("W")
+    assert (axis, axis.in_language("pt")) == ("Ward beds", "Leitos de enfermaria")
+
+
 def test_a_users_own_label_is_not_translated_even_if_surto_uses_the_same_words():
     own = {"W": "Ward beds", "U": {"unit": "people"}, "cases": {"label": "Cases", "unit": "days"}}
     labels = Labels(with_model({"preset": "seir_hospital", "labels": own}))

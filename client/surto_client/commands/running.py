@@ -48,30 +48,32 @@ class _StoredInputs:
                 datasets.attach(scenario)
 
 
-def _declared_language(file: Path) -> str:
-    """The language that a scenario's file asks for, or "". Any fault in the file is left for loading to report."""
-    from surto.scenario.error_language import language_of_document
+def _preview(file: Path) -> Any:
+    """A scenario's file as plain values, or None. Any fault in it is left for loading to report."""
+    from surto.scenario.document import to_python
     from surto.scenario.loader import read_document
 
     if not (file.is_file() or file.is_dir()):  # A pipe can be read only once.
-        return ""
+        return None
     try:
         document, _ = read_document(file)
     except ScenarioError as error:
-        return "" if error.language == ENGLISH else error.language
-    return language_of_document(document)
+        return None if error.language == ENGLISH else {"language": error.language}
+    return to_python(document)
 
 
 def _overrides(file: Path, sets: list[str] | None) -> dict[str, Any]:
     """Notes the scenario's language, and returns what `--set` and the chosen language change in the scenario."""
     from surto.scenario.error_language import language_of_values
+    from surto_client.example_wording import wording_overrides
 
-    choice.scenario = _declared_language(file)
+    written = _preview(file)
+    choice.scenario = language_of_values(written) if isinstance(written, dict) else ""
     overrides = read_overrides(sets)
     choice.scenario = language_of_values(overrides) or choice.scenario
     if choice.flag or choice.language != (choice.scenario or ENGLISH):
         overrides["language"] = choice.language
-    return overrides
+    return wording_overrides(written, choice.language) | overrides
 
 
 def check(file: File, sets: Sets = None, language: Language = "en") -> None:

@@ -173,7 +173,8 @@ def _headlines(result: ResultData, first: str, rankings: dict[str, Table], label
         for row in range(1 if len(rankings) > 1 else 2):
             name = ranked["parameter"][row]
             of_outcome = tr("of the variation in “{outcome}”", outcome=outcome)
-            headlines.append(Headline(labels.named(name), _share(ranked["total_order"][row]), of_outcome))
+            influence = tr("Influence of {name}", name=labels.named(name))
+            headlines.append(Headline(influence, _share(ranked["total_order"][row]), of_outcome))
     headlines.append(Headline(tr("Runs of the model"), number(summary["runs"])))
     headlines.append(Headline(tr("Parameters varied"), number(summary["parameters"])))
     return headlines[:_HEADLINES]

@@ -10,7 +10,7 @@ from surto.charts.variables import WHOLE, share_of_population
 from surto.language.formats import listed, rounded
 from surto.language.text import Text, tr, tr_plural
 from surto.result_data import ResultData
-from surto.scenario.labels import OF_THE_POPULATION
+from surto.scenario.labels import OF_THE_POPULATION, is_share_of_population
 from surto.studies.simulate.infections import NEW_INFECTIONS
 
 # A smaller population is taken to be in shares or in other units, where fractions have a meaning.
@@ -114,7 +114,7 @@ class Amounts:
         """Whether a variable is a share of the population."""
         unit = self.labels.unit(name)
         holds_people = self._kinds.get(name.partition("[")[0]) == "compartment" and (not unit or counts_people(unit))
-        return unit == OF_THE_POPULATION or (self._is_in_shares and holds_people)
+        return is_share_of_population(unit) or (self._is_in_shares and holds_people)
 
     def _is_headcount(self, name: str) -> bool:
         if not name or self._kinds.get(name.partition("[")[0]) in ("compartment", "flow"):

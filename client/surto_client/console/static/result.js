@@ -30,7 +30,8 @@ function answerCard({ answer, caveat, headlines }) {
   const figures = headlines.map(({ label, value, detail }) =>
     h("div", h("dt", label), h("dd.value", value), h("dd.note", detail)),
   );
-  return card("", h("p.answer", answer), h("p.caveat", caveat), h("dl.headlines", figures));
+  const mainCaveat = h("p.caveat", h("b", t("Main caveat"), ". "), caveat);
+  return card("", h("p.answer", answer), mainCaveat, h("dl.headlines", figures));
 }
 
 function findingsCard(findings) {
