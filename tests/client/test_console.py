@@ -156,12 +156,12 @@ def test_an_upload_goes_on_to_a_forecast_in_portuguese(page, tmp_path):
     expect(page.get_by_role("row", name="562")).to_contain_text("date")
     press(page, "See the epidemic curve", "link")
     expect(page.locator(".chart .barlayer .point").first).to_be_attached()
-    page.get_by_label("Language").select_option("pt")
+    page.locator("header").get_by_label("Language").select_option("pt")
     press(page, "Prever estes casos")
     expect(page.locator(".findings")).to_contain_text("casos")
     page.get_by_label("Idioma", exact=True).select_option("en")
     expect(page.locator(".findings")).to_contain_text("cases")
-    page.get_by_label("Language").select_option("pt")
+    page.locator("header").get_by_label("Language").select_option("pt")
     press(page, "Fila", "link")
     press(page, "Importação para flu", "link")
     expect(page.get_by_role("row", name="562")).to_contain_text("arquivo 1")
@@ -176,7 +176,7 @@ def test_a_result_opens_with_its_answer_in_the_pages_language(page, client, stac
     result = client.result(job).in_language("pt")
     answer, caveat, *_ = result.tables["findings"]["text"]
     page.goto(f"{stack.console}/#/job/{job.id}")
-    page.get_by_label("Language").select_option("pt")
+    page.locator("header").get_by_label("Language").select_option("pt")
     expect(page.locator(".answer")).to_have_text(answer)
     expect(page.locator(".caveat")).to_contain_text(caveat)
     expect(page.locator(".headlines .value")).to_have_text(list(result.tables["headlines"]["value"]))
@@ -198,9 +198,9 @@ def test_a_result_opens_with_its_answer_in_the_pages_language(page, client, stac
 
 def test_the_laboratory_follows_the_pages_language(page):
     press(page, "Laboratory", "link")
-    page.get_by_label("Start from").select_option("boarding-school-fit")
+    page.get_by_label("Start from", exact=True).select_option("boarding-school-fit")
     expect(page.locator('[data-place="model.compartments.I"]')).to_contain_text("Boys in bed (people)")
-    page.get_by_label("Language").select_option("pt")
+    page.locator("header").get_by_label("Language").select_option("pt")
     expect(page.locator('[data-place="model.compartments.I"]')).to_contain_text("Meninos acamados (pessoas)")
     enter(page, "gamma", "bet")
     expect(page.locator(".mistake")).to_contain_text('quis dizer "beta"?')
@@ -213,7 +213,7 @@ def test_two_runs_are_compared_and_their_names_stay_text(page, client):
     for box in page.get_by_role("checkbox").all():
         box.press("Space")
     press(page, "Compare selected")
-    answers = [client.result(job).tables["findings"]["text"][0] for job in client.jobs()]
+    answers = [" ".join(client.result(job).findings[:2]) for job in client.jobs()]
     expect(page.locator(".answers dd")).to_have_text(answers)
     expect(page.get_by_role("row", name="model.parameters.beta")).to_have_text(re.compile("0.40.3"))
     expect(page.locator(".chart").first.locator(".legendtext").first).to_contain_text("<img src=x")
@@ -224,7 +224,7 @@ def test_a_failure_is_explained(page, client, stack):
     job = client.submit(scenario(sir(gamma="1 - t"), 10))
     page.goto(f"{stack.console}/#/job/{job.id}")
     expect(page.get_by_role("alert")).to_contain_text("negative")
-    page.get_by_label("Language").select_option("pt")
+    page.locator("header").get_by_label("Language").select_option("pt")
     expect(page.get_by_role("alert")).to_contain_text(re.compile("negativ[ao]"))
 
 
