@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surto.arrays import Table
+from surto.arrays import Floats
 from surto.charts.labels import Labels
 from surto.charts.rows import by_variable
 from surto.model.groups import split
@@ -51,7 +51,9 @@ class Roles:
     def __init__(self, result: ResultData, labels: Labels | None = None) -> None:
         self._labels = labels or Labels(result)
         self._hosts = result.provenance.get("hosts", [])
-        self.peaks = _peaks(result.tables.get("series", {}))
+        series = result.tables.get("series")
+        curves = {name: rows["value"] for name, rows in by_variable(series).items()} if series else {}
+        self.peaks = {name: _peak(values) for name, values in curves.items()}
         known = result.provenance.get("variables", {})
         self.kinds: dict[str, str] = {name: known.get(name, "compartment") for name in self.peaks}
 
@@ -64,7 +66,7 @@ class Roles:
         self.deaths = next(filter(self._is_deaths, self.of_kind("compartment") + self.of_kind("flow")), "")
         self.small = self._small()
         self.outputs = [name for name in self.of_kind("output", "state") if name not in self.beds]
-        self._growing = _growing(result.tables.get("series", {}), self.peaks)
+        self._growing = [name for name, values in curves.items() if self.peaks[name] > _GROWTH * abs(values[0])]
 
     def of_kind(self, *kinds: str) -> list[str]:
         """The variables of these kinds."""
@@ -127,19 +129,6 @@ class Roles:
         return [name for name in others if 0 < _FLAT_RATIO * self.peaks[name] < largest]
 
 
-def _growing(series: Table, peaks: dict[str, float]) -> list[str]:
-    """The variables that rise well above their first value."""
-    if not series:
-        return []
-    # Of a name's rows, the last to be entered is the first in the table.
-    starts = dict(zip(series["variable"][::-1].tolist(), series["value"][::-1].tolist(), strict=True))
-    return [name for name, peak in peaks.items() if peak > _GROWTH * abs(starts[name])]
-
-
-def _peaks(series: Table) -> dict[str, float]:
-    if not series:
-        return {}
-    peaks = {}
-    for name, rows in by_variable(series).items():
-        peaks[name] = float(np.nan_to_num(np.abs(rows["value"]), posinf=0.0).max())
-    return peaks
+def _peak(values: Floats) -> float:
+    """The largest finite magnitude, or 0."""
+    return float(np.abs(values).max(initial=0.0, where=np.isfinite(values)))
