@@ -51,7 +51,7 @@ def wording_overrides(written: Any, language: str) -> dict[str, Any]:
 
 
 def _words_by_path(scenario: dict[str, Any]) -> dict[str, Any]:
-    words = {key: scenario[key] for key in ("name", "description") if key in scenario}
+    words: dict[str, Any] = {key: scenario[key] for key in ("name", "description") if key in scenario}
     model = scenario.get("model")
     labels = model.get("labels") if isinstance(model, dict) else None
     if isinstance(labels, dict):
