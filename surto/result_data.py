@@ -74,6 +74,12 @@ def plain_cells(cells: Array) -> list[Any]:
     return values
 
 
+def records(table: Table) -> list[dict[str, Any]]:
+    """A short table's rows, each as Python values by column, with None for NaN."""
+    rows = zip(*map(plain_cells, table.values()), strict=True)
+    return [dict(zip(table, row, strict=True)) for row in rows]
+
+
 def row_count(table: Table) -> int:
     """The number of a table's rows."""
     return len(next(iter(table.values()), ()))

@@ -9,8 +9,7 @@ from typing import Any
 import yaml
 
 from surto.language.catalogue import ENGLISH
-from surto.language.text import looked_up
-from surto.scenario.labels import without_stage
+from surto.scenario.labels import bundled_text
 from surto_client.examples import bundled_scenarios
 
 _LINE_WIDTH = 120
@@ -24,8 +23,7 @@ def translated_scenario(text: str, language: str) -> str:
         return text
     # From the end, so that a replacement moves none of the positions that are still to come.
     for node in sorted(_wording(yaml.compose(text)), key=lambda node: node.start_mark.index, reverse=True):
-        words = without_stage(node.value)
-        translation = looked_up(words).in_language(language) + node.value.removeprefix(words)
+        translation = bundled_text(node.value).in_language(language)
         if translation != node.value:
             before = text[: node.start_mark.index]
             text = before + _as_yaml(translation, node, before) + text[node.end_mark.index :]

@@ -54,6 +54,14 @@ class Labels:
             return self.label(name)
         return self.label(name) + f" ({name})"
 
+    def figure(self, kind: str, name: str) -> Text:
+        """A variable's `peak`, `total` or `final` value as a title, such as "Ward beds, at the peak"."""
+        if kind == "peak":
+            return tr("{name}, at the peak", name=self.label(name))
+        if kind == "total":
+            return tr("{name}, in all", name=self.label(name))
+        return tr("{name}, at the end", name=self.label(name))
+
     def unit(self, name: str) -> str:
         """A name's unit, such as "beds", or "" if it has none."""
         return self._label_of(name).unit

@@ -7,8 +7,7 @@ from surto.arrays import Table
 from surto.charts.labels import Labels
 from surto.language.formats import rounded, span
 from surto.language.text import tr
-from surto.reports.tables import as_rows
-from surto.result_data import Figure, ResultData
+from surto.result_data import Figure, ResultData, records
 
 STATISTIC = re.compile(r"\.(sd|se|q025|q25|q50|q75|q975)$")
 _KINDS = {"peak": tr("peak"), "peak_time": tr("time of peak"), "final": tr("final"), "total": tr("total")}
@@ -28,8 +27,7 @@ def shown(value: Figure) -> str:
 
 def text_rows(table: Table) -> list[list[str]]:
     """A table as rows of text, with its header first."""
-    rows = [dict(zip(table, cells, strict=True)) for cells in as_rows(table)]
-    return [list(table), *([_amount(name, value, row) for name, value in row.items()] for row in rows)]
+    return [list(table), *([_amount(name, value, row) for name, value in row.items()] for row in records(table))]
 
 
 def digest(result: ResultData) -> list[list[list[str]]]:

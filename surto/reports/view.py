@@ -9,7 +9,7 @@ from surto.reports.charts import animation, answer_tables, charts
 from surto.reports.digest import digest, text_rows
 from surto.reports.localise import localised
 from surto.reports.tables import as_rows
-from surto.result_data import ResultData, row_count
+from surto.result_data import ResultData, records, row_count
 from surto.result_words import WORD_TABLES, in_language
 
 # Longer tables are left to their CSV files.
@@ -35,11 +35,10 @@ def opening(result: ResultData) -> dict[str, Any]:
     if "headlines" not in result.tables or not paragraphs:
         return {"answer": "", "caveat": "", "headlines": [], "findings": paragraphs}
     (_, answer), (_, caveat), *others = paragraphs
-    headlines = result.tables["headlines"]
     return {
         "answer": answer,
         "caveat": caveat,
-        "headlines": [dict(zip(headlines, row, strict=True)) for row in as_rows(headlines)],
+        "headlines": records(result.tables["headlines"]),
         "findings": others,
     }
 

@@ -67,7 +67,7 @@ def _preset_model(preset: str, stages: int | None) -> dict[str, Any]:
 def preset_labels(preset: str, stages: int | None = None) -> dict[str, Label]:
     """A preset's labels, in every language. The result is cached, so do not change it."""
     written = _preset_model(preset, stages)["labels"]
-    return {name: Label(_translatable(entry["label"]), looked_up(entry["unit"])) for name, entry in written.items()}
+    return {name: Label(bundled_text(entry["label"]), looked_up(entry["unit"])) for name, entry in written.items()}
 
 
 def without_stage(label: str) -> str:
@@ -75,6 +75,7 @@ def without_stage(label: str) -> str:
     return re.sub(r" \d+$", "", label)
 
 
-def _translatable(label: str) -> Text:
+def bundled_text(label: str) -> Text:
+    """A label or other text of a preset or an example, with its translations. A stage's number stays as it is."""
     words = without_stage(label)
     return looked_up(words) + label.removeprefix(words)

@@ -57,11 +57,8 @@ def fit_range(result: ResultData, key: str, shown: Callable[[Any], str]) -> Text
 def figure_label(figure: str, labels: Labels) -> Text:
     """A figure of a run in words, such as "Ward beds, at the peak" for `peak.W`."""
     kind, _, variable = figure.partition(".")
-    name = labels.label(variable)
-    wordings = {
-        "peak": tr("{name}, at the peak", name=name),
-        "peak_time": tr("{name}, time of the peak", name=name),
-        "final": tr("{name}, at the end", name=name),
-        "total": tr("{name}, in all", name=name),
-    }
-    return wordings.get(kind, as_text(figure))
+    if kind == "peak_time":
+        return tr("{name}, time of the peak", name=labels.label(variable))
+    if kind in ("peak", "final", "total"):
+        return labels.figure(kind, variable)
+    return as_text(figure)

@@ -10,7 +10,7 @@ from surto.charts.variables import amount, bare_amount
 from surto.language.formats import percent, rounded
 from surto.language.text import Text, tr
 from surto.model.groups import split
-from surto.result_data import ResultData, plain_cells
+from surto.result_data import ResultData, records
 
 Row = dict[str, Any]
 
@@ -103,8 +103,7 @@ class PolicyReading:
 
     def rows(self, table: str) -> list[Row]:
         """A short table's rows, with None for NaN. There are none if the result lacks the table."""
-        columns = self.tables.get(table, {})
-        return [dict(zip(columns, row, strict=True)) for row in zip(*map(plain_cells, columns.values()), strict=True)]
+        return records(self.tables.get(table, {}))
 
     def name(self, variable: str) -> Text:
         """A label that can stand in a list, such as "Vaccination (adults)"."""

@@ -7,7 +7,7 @@ from surto.charts.roles import Roles
 from surto.charts.variables import amount, bare_amount, curves_by_name
 from surto.language.formats import span
 from surto.language.text import Text, tr
-from surto.result_data import ResultData, plain_cells
+from surto.result_data import ResultData, records
 from surto.scenario.labels import Label
 from surto.studies.analysis.doubts import why_r0_misleads
 
@@ -43,8 +43,7 @@ class FuzzyReading:
 
     def rows(self, table: str) -> list[Row]:
         """A short table's rows, with None for NaN. There are none if the result lacks the table."""
-        columns = self.tables.get(table, {})
-        return [dict(zip(columns, row, strict=True)) for row in zip(*map(plain_cells, columns.values()), strict=True)]
+        return records(self.tables.get(table, {}))
 
     @property
     def variables(self) -> list[str]:
@@ -90,12 +89,7 @@ class FuzzyReading:
 
     def heading(self, name: str, figure: str) -> Text:
         """A figure as the label of a headline or an axis, such as "Ward beds, at the peak"."""
-        label = self.labels.label(name)
-        if figure == "peak":
-            return tr("{name}, at the peak", name=label)
-        if figure == "total":
-            return tr("{name}, in all", name=label)
-        return tr("{name}, at the end", name=label)
+        return self.labels.figure(figure, name)
 
     def amount(self, name: str, value: float | None) -> Text:
         """A variable's value with its unit, rounded in keeping with its peak."""

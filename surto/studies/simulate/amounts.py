@@ -9,6 +9,7 @@ from surto.charts.roles import counts_beds, counts_people
 from surto.charts.variables import WHOLE, share_of_population
 from surto.language.formats import listed, rounded
 from surto.language.text import Text, tr, tr_plural
+from surto.model.groups import split
 from surto.result_data import ResultData
 from surto.scenario.labels import OF_THE_POPULATION, is_share_of_population
 from surto.studies.simulate.infections import NEW_INFECTIONS
@@ -87,14 +88,9 @@ class Amounts:
         kind, _, name = figure.partition(".")
         if figure == NEW_INFECTIONS:
             return tr("New infections") + (" (" + self.hosts_infections + ")" if self.hosts_infections else "")
-        label = self.labels.label(name)
-        if kind == "peak":
-            return tr("{name}, at the peak", name=label)
         if kind == "peak_time":
-            return tr("{name}, time to the peak", name=label)
-        if kind == "total":
-            return tr("{name}, in all", name=label)
-        return tr("{name}, at the end", name=label)
+            return tr("{name}, time to the peak", name=self.labels.label(name))
+        return self.labels.figure(kind, name)
 
     def subject(self, figure: str) -> Text:
         """A figure's name inside a sentence."""
@@ -113,11 +109,11 @@ class Amounts:
     def is_share(self, name: str) -> bool:
         """Whether a variable is a share of the population."""
         unit = self.labels.unit(name)
-        holds_people = self._kinds.get(name.partition("[")[0]) == "compartment" and (not unit or counts_people(unit))
+        holds_people = self._kinds.get(split(name)[0]) == "compartment" and (not unit or counts_people(unit))
         return is_share_of_population(unit) or (self._is_in_shares and holds_people)
 
     def _is_headcount(self, name: str) -> bool:
-        if not name or self._kinds.get(name.partition("[")[0]) in ("compartment", "flow"):
+        if not name or self._kinds.get(split(name)[0]) in ("compartment", "flow"):
             return True
         unit = self.labels.unit(name)
         return counts_people(unit) or counts_beds(unit)
